@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
-from .polyline import Array, chords, closed, stations, turns
+from .polyline import Array, Indices, chords, closed, stations, turns
 
 MAX_PIECE_LENGTH = 2.0
 MAX_PIECE_TURN = 0.03
+MAX_SWING = 1.0  # metres by which the line may leave a straight at its ends
 
 
 class CentreLine:
@@ -68,12 +69,21 @@ def _pin_straights(points: Array) -> tuple[Array, list[int]]:
     """
     steps = chords(points)
     before, after = np.roll(steps, 1), np.roll(steps, -1)
-    bend = 2 * np.abs(turns(points)) / (before + steps)
+    angles = np.abs(turns(points)) + 1e-12
+    bend = 2 * angles / (before + steps)
     at_ends = np.maximum(bend, np.roll(bend, -1))
     beyond_ends = np.maximum(np.roll(bend, 1), np.roll(bend, -2))
     # A long step may also be a gap in a curve: then it bends as its neighbours do, and not far.
     is_curve = (at_ends > 0.5 * beyond_ends) & (at_ends * steps < 0.8)
     is_straight = (steps > 3 * np.minimum(before, after)) & ~is_curve
+
+    def lead_in(angle: Array, neighbour: Array) -> Array:
+        # Room to turn on to the straight no more sharply than the track does nearby, but not so
+        # much that the line swings out (by about 0.15 * angle * room).
+        room = np.minimum(4 * angle / beyond_ends, MAX_SWING / (0.15 * angle))
+        return np.maximum(neighbour, room) / steps
+
+    first, last = lead_in(angles, before), lead_in(np.roll(angles, -1), after)
 
     knots: list[Array] = []
     given = []
@@ -81,7 +91,7 @@ def _pin_straights(points: Array) -> tuple[Array, list[int]]:
         given.append(len(knots))
         knots.append(point)
         if is_straight[i]:
-            from_start, from_end = _doubling(before[i] / steps[i]), _doubling(after[i] / steps[i])
+            from_start, from_end = _doubling(first[i]), _doubling(last[i])
             step = points[(i + 1) % len(points)] - point
             knots.extend(point + f * step for f in [*from_start, *(1 - from_end[::-1])])
     return np.array(knots), given
@@ -93,7 +103,7 @@ def _doubling(first: float) -> Array:
     return fractions[fractions < 0.4]
 
 
-def _subdivide(cubic: CubicSpline) -> tuple[Array, Array]:
+def _subdivide(cubic: CubicSpline) -> tuple[Array, Indices]:
     """Return the parameters of the pieces' ends, and which of them are the cubic's knots."""
     steps = np.diff(cubic.x)
     probes = cubic.x[:-1, None] + steps[:, None] * np.linspace(0, 1, 5)

@@ -3,6 +3,9 @@
 import csv
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
+
+ROW_ADVICE = "correct the row, or start the line with # if it is not data"
 
 WHITESPACE = " "
 # In order of preference: a comma may also be a decimal mark, and a space mere padding.
@@ -20,6 +23,13 @@ _TRAILING_COMMENT = re.compile(r"(?<=\d)#.*|\s+(#|//).*|(?<=[,;|])#\s.*")
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'"} | dict.fromkeys("\xa0\u202f\u2009", " ")
 )
+
+
+class Row(NamedTuple):
+    """The cells of a line, and its number in the file."""
+
+    line: int
+    cells: list[str]
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:

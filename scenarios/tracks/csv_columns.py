@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import product
 
 from .csv_cells import DELIMITERS, WHITESPACE, filled, is_number, split
 from .errors import TrackError, excerpt
@@ -43,8 +44,10 @@ def header_names(line: str, delimiter: str, *, is_comment: bool) -> list[str] | 
     """Return the line's names if it is a header that names the coordinates, else None."""
     if is_comment:
         line = re.sub(r"^[\w ]+[:=]", "", line)  # as in "columns: x, y"
-    for candidate in (delimiter, *DELIMITERS):
-        text = re.sub(r"\s+(?=[\[(])", "", line) if candidate == WHITESPACE else line
+    # A '#' inside a header starts a remark, or else is part of a name, as in "point #".
+    for text, candidate in product((line, line.replace("#", "")), (delimiter, *DELIMITERS)):
+        if candidate == WHITESPACE:
+            text = re.sub(r"\s+(?=[\[(])", "", text)  # keeps "X [m]" in one piece
         names = filled(split(text, candidate))
         roles = [_role(name) for name in names]
         # Split at its spaces, any sentence about x and y would pass for a header.
@@ -54,6 +57,13 @@ def header_names(line: str, delimiter: str, *, is_comment: bool) -> list[str] | 
         if {"x", "y"} <= set(roles) or roles.count("degrees") >= 2:
             return names
     return None
+
+
+def are_x_and_y(names: Sequence[str]) -> bool:
+    """Tell whether the names are just x and y, in that order and in no unit but metres."""
+    return [_role(name) for name in names] == ["x", "y"] and not any(
+        _tokens(name) & (_DEGREES | _OTHER_UNITS) for name in names
+    )
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
@@ -74,7 +84,7 @@ def named_columns(names: Sequence[str]) -> dict[str, int]:
     if "right" in found and "left" in found:
         widths = ["right", "left"]
     else:
-        widths = [role for role in ("width", "half width") if role in found][:1]
+        widths = ["width"] if "width" in found else ["half width"] if "half width" in found else []
         for column, name in enumerate(names):
             # A lone r or l is more likely a radius or a length.
             if _role(name) in ("right", "left", "other width") and len(name) > 1:

@@ -2,14 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
 
 import numpy as np
 
 from .csv_cells import (
-    MISSING,
+    ROW_ADVICE,
+    Row,
     comment_text,
     filled,
     find_decimal_mark,
@@ -21,45 +19,26 @@ from .csv_cells import (
 from .csv_columns import (
     HEADER_ADVICE,
     POSITIONAL,
-    check_positional,
-    header_names,
-    is_units_row,
     named_columns,
 )
-from .errors import PointError, TrackError, at_line, excerpt
+from .csv_preamble import MAX_LINES_ABOVE_DATA, header_and_data
+from .errors import PointError, TrackError, at_line, blaming_line, excerpt
 from .polyline import MAX_POINTS, TOO_MANY_POINTS, Array
 from .track import Track
 
 MAX_LINE_LENGTH = 10_000
-MAX_LINES_ABOVE_DATA = 1000
 
 _BLANK = re.compile(r"""[\s,;|"']*|[\s|+]*[-=*_]{3}[-=*_\s,;|+]*""")  # or a ruled line
-_DATE_OR_TIME = re.compile(r"\b(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4}|\d\d?(:\d\d)+)")
-_COMMENT_ADVICE = "correct the row, or start the line with # if it is not data"
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 def read_csv(text: str, name: str) -> Track:
     """Build the track that a CSV file's text describes."""
     lines, comments = _content(text)
     delimiter = find_delimiter(list(lines.values()))
-    rows = [_Row(number, split(line, delimiter)) for number, line in lines.items()]
-    start = _first_data_row(rows)
-    header = _find_header(rows[: start + 1], lines, comments, delimiter)
-    if header and header.line in lines:
-        header, rows = _below_header(header, rows)
-    else:
-        _check_titles(rows[:start], rows[start])
-        titles, rows = rows[:start], rows[start:]
-        if header is None:
-            _check_unnamed_header(titles, rows[0])
-
+    rows = [Row(number, split(line, delimiter)) for number, line in lines.items()]
+    header, rows = header_and_data(rows, lines, comments, delimiter)
     if header:
-        with _blaming(header.line):
+        with blaming_line(header.line):
             columns = named_columns(header.cells)
     else:
         columns = _positional_columns(rows)
@@ -68,15 +47,10 @@ def read_csv(text: str, name: str) -> Track:
     try:
         return Track(np.column_stack([values["x"], values["y"]]), _widths(values), name=name)
     except PointError as error:
-        raise at_line(rows[error.index].line, error.cause) from None
-
-
-@contextmanager
-def _blaming(line: int) -> Iterator[None]:
-    try:
-        yield
-    except TrackError as error:
-        raise at_line(line, str(error)) from None
+        cause = error.cause
+        if delimiter == "," and len(columns) == 4 and "." not in lines[rows[-1].line]:
+            cause += "; if some commas are decimal marks, separate the columns with semicolons"
+        raise at_line(rows[error.index].line, cause) from None
 
 
 def _content(text: str) -> tuple[dict[int, str], dict[int, str]]:
@@ -96,82 +70,11 @@ def _content(text: str) -> tuple[dict[int, str], dict[int, str]]:
     return lines, comments
 
 
-def _numbers_in(row: _Row) -> int:
-    return sum(map(is_number, row.cells))
-
-
-def _first_data_row(rows: list[_Row]) -> int:
-    """Return the index of the first row that has numbers as the bulk of the rows do."""
-    sample = rows[:: max(1, len(rows) // 200)]
-    shares = [_numbers_in(row) / len(filled(row.cells)) for row in sample if _numbers_in(row) >= 2]
-    for index, row in enumerate(rows[: MAX_LINES_ABOVE_DATA + 1] if shares else []):
-        numbers = _numbers_in(row)
-        if numbers >= 2 and numbers / len(filled(row.cells)) >= np.median(shares):
-            return index
-    cause = "found no rows of numbers; write x and y in metres, one point a line"
-    if not rows:
-        raise TrackError(cause)
-    raise at_line(rows[0].line, f"{cause}, between commas, semicolons, tabs or spaces")
-
-
-def _find_header(
-    top: list[_Row], lines: dict[int, str], comments: dict[int, str], delimiter: str
-) -> _Row | None:
-    """Return the header above the first data row, which ends `top`. A comment comes second."""
-    *above, first = top
-    for row in reversed(above):
-        if names := header_names(lines[row.line], delimiter, is_comment=False):
-            return _Row(row.line, names)
-    for number in [number for number in comments if number < first.line][:-100:-1]:
-        if names := header_names(comments[number], delimiter, is_comment=True):
-            return _Row(number, names)
-    return None
-
-
-def _below_header(header: _Row, rows: list[_Row]) -> tuple[_Row, list[_Row]]:
-    """Return the header, joined with a row of units if there is one, and the data rows."""
-    rows = [row for row in rows if row.line > header.line]
-    if not is_units_row(rows[0].cells):
-        return header, rows
-    units = rows[0].cells + [""] * len(header.cells)
-    names = [f"{name} {unit}".strip() for name, unit in zip(header.cells, units, strict=False)]
-    return _Row(header.line, names), rows[1:]
-
-
-def _check_titles(titles: list[_Row], first: _Row) -> None:
-    """Refuse a line above the data that may be a damaged row rather than a title."""
-    has_fractions = any(is_number(cell) and re.search("[.,]", cell) for cell in first.cells)
-    for row in titles:
-        cells = filled(row.cells)
-        text = _DATE_OR_TIME.sub("", " ".join(cells))
-        numbers = [cell for cell in cells if is_number(cell)]
-        is_name_and_year = has_fractions and all(re.fullmatch(r"(19|20)\d\d", n) for n in numbers)
-        starts_with_number = bool(cells) and is_number(cells[0]) and not is_name_and_year
-        fits_columns = len(cells) == len(filled(first.cells))
-        if (
-            sum(map(str.isdigit, re.sub(r"(?<=[a-z] )(19|20)\d\d\b", "", text)))
-            > sum(map(str.isalpha, text))
-            or (fits_columns and numbers and not is_name_and_year)
-            or (starts_with_number and len(numbers) > 1)
-            or (cells and all(MISSING.fullmatch(cell) or cell in "-?" for cell in cells))
-        ):
-            raise at_line(
-                row.line,
-                f"{excerpt(', '.join(cells))} looks like a damaged row; {_COMMENT_ADVICE}",
-            )
-
-
-def _check_unnamed_header(titles: list[_Row], first: _Row) -> None:
-    if titles and len(filled(titles[-1].cells)) == len(filled(first.cells)):
-        with _blaming(titles[-1].line):
-            check_positional([cell for cell in titles[-1].cells if cell])
-
-
-def _usual_length(rows: list[_Row]) -> int:
+def _usual_length(rows: list[Row]) -> int:
     return Counter(len(filled(row.cells)) for row in rows).most_common(1)[0][0]
 
 
-def _positional_columns(rows: list[_Row]) -> dict[str, int]:
+def _positional_columns(rows: list[Row]) -> dict[str, int]:
     used = [c for c in range(_usual_length(rows)) if any(any(r.cells[c : c + 1]) for r in rows)]
     if len(used) not in (2, 4):
         raise at_line(
@@ -186,12 +89,13 @@ def _positional_columns(rows: list[_Row]) -> dict[str, int]:
     if filled(rows[0].cells) == numbered and not all(cell.isdigit() for cell in leading[1:3]):
         raise at_line(
             rows[0].line,
-            f"this may be a point or the columns' numbers; write 0.0 for a point, or {HEADER_ADVICE}",
+            "this may be a point or the columns' numbers; write a point's 0 as 0.0, or "
+            + HEADER_ADVICE,
         )
     return dict(zip(POSITIONAL, used, strict=False))
 
 
-def _check_row_lengths(rows: list[_Row], header: _Row | None) -> None:
+def _check_row_lengths(rows: list[Row], header: Row | None) -> None:
     usual = _usual_length(rows)
     named = len(header.cells) if header else usual
     if header and (usual > named or all(len(row.cells) < named for row in rows)):
@@ -210,11 +114,11 @@ def _check_row_lengths(rows: list[_Row], header: _Row | None) -> None:
             raise at_line(
                 row.line,
                 f"expected {usual} values but found {len(cells)} in {excerpt(', '.join(cells))}; "
-                f"{_COMMENT_ADVICE}",
+                f"{ROW_ADVICE}",
             )
 
 
-def _values(rows: list[_Row], columns: dict[str, int]) -> dict[str, Array]:
+def _values(rows: list[Row], columns: dict[str, int]) -> dict[str, Array]:
     table = [[row.cells[c] if c < len(row.cells) else "" for c in columns.values()] for row in rows]
     mark = find_decimal_mark([cell for cells in table for cell in cells])
     values = []
@@ -232,7 +136,7 @@ def _why_no_number(cell: str, mark: str) -> str:
         return "is empty; fill it in or delete the row"
     if is_number(cell):
         return f"is {excerpt(cell)}, but the decimal mark elsewhere is {mark!r}; use one throughout"
-    return f"is {excerpt(cell)}, not a finite number; {_COMMENT_ADVICE}"
+    return f"is {excerpt(cell)}, not a finite number; {ROW_ADVICE}"
 
 
 def _widths(values: dict[str, Array]) -> Array | None:

@@ -1,5 +1,8 @@
 """The errors that bad track input raises."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class TrackError(ValueError):
     """A track cannot be read or built. The message gives the place, the cause and the fix."""
@@ -20,6 +23,15 @@ class PointError(TrackError):
 def at_line(number: int, cause: str) -> TrackError:
     """Return the error for a fault on a line of a file, counted from 1."""
     return TrackError(f"line {number}: {cause}")
+
+
+@contextmanager
+def blaming_line(number: int) -> Iterator[None]:
+    """Add a line's number to any `TrackError` raised inside."""
+    try:
+        yield
+    except TrackError as error:
+        raise at_line(number, str(error)) from None
 
 
 def excerpt(text: str) -> str:

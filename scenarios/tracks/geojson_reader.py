@@ -11,10 +11,8 @@ import numpy as np
 from .errors import PointError, TrackError, at_line, excerpt
 from .geodesy import LocalFrame, earth_centred
 from .polyline import MAX_LENGTH, MAX_POINTS, TOO_MANY_POINTS, Array, check_values, circuit_indices
-from .smoothing import smooth_outline
+from .smoothing import outline_resolution, smooth_outline
 from .track import Track
-
-MIN_SPACING = 3.0  # closer points are a receiver's jitter, and far below what smoothing keeps
 
 # How many arrays enclose each line in a geometry's coordinates.
 _LINE_DEPTH = {"linestring": 0, "multilinestring": 1, "polygon": 1, "multipolygon": 2}
@@ -42,7 +40,7 @@ def read_geojson(text: str, name: str) -> Track:
         degrees = _positions(line)
         frame = LocalFrame(degrees[0])
         outline = frame.to_metres(degrees)
-        outline = outline[circuit_indices(outline, MIN_SPACING)]
+        outline = outline[circuit_indices(outline, outline_resolution(outline))]
     except PointError as error:
         position = line[error.index]
         number = _line_number(position if isinstance(position, list) else line, document, text)

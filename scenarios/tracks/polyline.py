@@ -17,6 +17,7 @@ MAX_LENGTH = 100_000.0
 MAX_COORDINATE = 1e9
 MAX_WIDTH = 100.0
 MAX_TURN = math.radians(160)
+MAX_TURN_AT_CLOSING_STRAIGHT = math.radians(20)
 
 TOO_MANY_POINTS = f"a track has at most {MAX_POINTS:,} points; thin them out, 1 to 5 m is enough"
 
@@ -140,10 +141,10 @@ def _without_repeats(points: Array, min_spacing: float) -> Indices:
 
 def _check_closing_gap(points: Array, last: int) -> None:
     steps = chords(points)
-    gap = steps[-1]
-    # A long last step is fine if it could be the rest of a straight.
-    could_be_straight = gap < 0.15 * steps.sum() and np.abs(turns(points)[[0, -1]]).max() < 0.35
-    if gap > 0.4 * steps.sum() or (gap > 3.5 * steps[:-1].max() and not could_be_straight):
+    gap, longest = steps[-1], steps[:-1].max()
+    is_long = gap > 3.5 * longest or (gap > 1.5 * longest and gap > 0.35 * steps.sum())
+    # A long last step is fine if it is a straight: the track runs into it and out of it.
+    if is_long and np.abs(turns(points)[[0, -1]]).max() > MAX_TURN_AT_CLOSING_STRAIGHT:
         raise PointError(
             last,
             f"the path ends {gap:.0f} m from its start, so it is not a closed circuit; add the "

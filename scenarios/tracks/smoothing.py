@@ -7,15 +7,22 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.sparse.linalg import splu
 
-from .polyline import Array, chords, resample, stations
+from .polyline import Array, chords, resample, stations, turns
 
 OUTLINE_SPACING = 2.0
-OUTLINE_BANDWIDTHS = (8.0, 3.0)  # metres: where the line allows it, and in the tightest corners
-OUTLINE_TOLERANCE = 0.5
+OUTLINE_BANDWIDTHS = (8.0, 3.5)  # metres: where the line allows it, and in the tightest corners
+OUTLINE_TOLERANCE = 1.5
 
 HARMLESS_CURVATURE = 0.002  # 1/m: the ripple that rounding may leave
 MAX_ESTIMATED_ROUNDING = 0.1
+MAX_SPACING_FOR_ESTIMATE = 3.0  # beyond it, corners would be mistaken for rounding
 SPARSE_SPACING = 8.0  # points further apart are taken as exact, however round their numbers
+
+
+def outline_resolution(points: Array) -> float:
+    """Return the distance in metres under which an outline's steps are jitter, not shape."""
+    zigzags = np.median(np.abs(turns(points))) > 0.5 and np.median(chords(points)) < 5
+    return 8.0 if zigzags else 3.0
 
 
 def smooth_outline(points: Array) -> Array:
@@ -65,9 +72,12 @@ def _decimal_step(points: Array) -> float:
 
 def _estimated_step(points: Array) -> float:
     """Estimate a rounding that the digits no longer show, as after a rotation or a new unit."""
+    if np.median(chords(points)) > MAX_SPACING_FOR_ESTIMATE:
+        return 0.0
     differences = _derivative(stations(points), order=6)
     gain = np.sqrt(differences.power(2).sum(axis=1))
-    deviation = np.median(np.linalg.norm(differences @ points, axis=1) / gain) / 0.6745
+    # The upper quartile, at 1.15 sigma, as straights along an axis show no rounding at all.
+    deviation = np.quantile(np.linalg.norm(differences @ points, axis=1) / gain, 0.75) / 1.15
     step = float(deviation * math.sqrt(12))
     return step if step <= MAX_ESTIMATED_ROUNDING else 0.0
 

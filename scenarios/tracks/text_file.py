@@ -17,8 +17,11 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
-_LINE_END = re.compile(r"\r*\n|[\r\f\v\x85\u2028\u2029]")
+_LINE_END = re.compile(r"\r{0,2}\n|[\r\f\v\x85\u2028\u2029]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # comes along when text is pasted
+# In East Asian code pages a character's second byte may be a backslash's, which would break JSON.
+_FALSE_BACKSLASH = re.compile(rb'(?<=[\x81-\xfe])\\(?!"(?!\s*[,:}\]]))')
 _INVISIBLE = re.compile(r"[\ufeff\u200b-\u200f\u2060]")
 
 
@@ -43,6 +46,7 @@ def read_text(path: Path) -> str:
             text.count("\n", 0, control.start()) + 1,
             "the file holds binary data, not text; save the track as CSV or GeoJSON",
         )
+    text = _CODE_FENCE.sub("", text)
     if not text.strip():
         raise TrackError("the file is empty; it should list the points of the centre line")
     return text
@@ -63,15 +67,16 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Numbers and column names are ASCII in every code page, so a wrong guess is harmless.
-        return data.decode("cp1252", errors="replace")
+        return _FALSE_BACKSLASH.sub(b"?", data).decode("cp1252", errors="replace")
 
 
 def _wide_encoding(head: bytes) -> str | None:
     """Recognise UTF-16 and UTF-32 without a mark by where ASCII characters leave zero bytes."""
     mostly_zero = tuple(head[i::4].count(0) > len(head) / 8 for i in range(4))
-    return {
+    encodings: dict[tuple[bool, ...], str] = {
         (False, True, False, True): "utf-16-le",
         (True, False, True, False): "utf-16-be",
         (False, True, True, True): "utf-32-le",
         (True, True, True, False): "utf-32-be",
-    }.get(mostly_zero)  # type: ignore[arg-type]
+    }
+    return encodings.get(mostly_zero)
