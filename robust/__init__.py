@@ -1,0 +1,22 @@
+"""Uncertainty sets, set dominance, minmax solves and online MPC."""
+
+from .controller import Step
+from .dominance import dominates, undominated
+from .efficient import efficient_set, evaluate
+from .front import Front
+from .one_off import MinmaxSolution, solve_minmax
+from .online import RobustMPC
+from .uncertainty import Box
+
+__all__ = [
+    "Box",
+    "Front",
+    "MinmaxSolution",
+    "RobustMPC",
+    "Step",
+    "dominates",
+    "efficient_set",
+    "evaluate",
+    "solve_minmax",
+    "undominated",
+]

@@ -1,0 +1,137 @@
+"""A transcription on IPOPT: built once, solved for any conditions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from .buffered import Buffered
+from .checks import Array
+from .trajectory import Trajectory
+from .transcription import Transcription
+
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 1000,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-6,
+    "honor_original_bounds": "yes",
+}
+_CASADI = {
+    "print_time": False,
+    "error_on_fail": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+NOT_FINITE = "Invalid_Number_Detected"
+OUT_OF_TIME = "Maximum_WallTime_Exceeded"
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A guess: the decision, and the variables as in `Trajectory`."""
+
+    decision: Array
+    variables: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """Where a solver stopped, and why."""
+
+    trajectory: Trajectory
+    status: str
+    iterations: int = 0
+
+    @property
+    def converged(self) -> bool:
+        return self.status in _CONVERGED and self.trajectory.finite
+
+    def as_start(self) -> Start:
+        return Start(self.trajectory.decision, self.trajectory.variables)
+
+
+class Nlp:
+    """IPOPT on one transcription."""
+
+    def __init__(self, transcription: Transcription, options: Mapping[str, Any]) -> None:
+        program, data = transcription.program, transcription.data
+        variables, lower, upper, guess = program.variables()
+        constraints, *sides = program.constraints()
+        merged = ca.cse(ca.vertcat(transcription.cost, constraints))
+        cost, constraints = merged[0], merged[1:, 0]
+
+        # Differentiated apart, wide rows and wide columns (a free duration) each take few
+        # sweeps. Together they would take one for every step.
+        blocks = (constraints[: program.local_rows, 0], constraints[program.local_rows :, 0])
+        jacobian = ca.vertcat(*(ca.jacobian(block, variables) for block in blocks))
+        jac_g = ca.Function("jac_g", [variables, data], [constraints, jacobian])
+        settings = _CASADI | {"jac_g": jac_g, "ipopt": _IPOPT | dict(options)}
+        nlp = {"x": variables, "p": data, "f": cost, "g": constraints}
+        try:
+            self._solver = Buffered(ca.nlpsol("nlp", "ipopt", nlp, settings))
+        except RuntimeError as error:
+            if "IPOPT" not in str(error).upper():
+                raise
+            raise ValueError(f"IPOPT refused its options: {str(error).splitlines()[-1]}") from None
+
+        # Guesses of slacks and epigraph variables are expressions of the variables before them.
+        while ca.symvar(guess) and ca.depends_on(guess, variables):
+            guess = ca.substitute(guess, variables, guess)
+        self._prepare = Buffered(
+            ca.Function(
+                "prepare",
+                [data, *transcription.guesses],
+                [guess, lower, upper, *sides],
+                {"cse": True},
+            )
+        )
+        self._readout = transcription.readout
+        self._read = Buffered(
+            ca.Function("read", [variables, data], self._readout.outputs, {"cse": True})
+        )
+
+    def solve(self, data: Array, start: Start) -> Attempt:
+        guess, *bounds = self._prepare(data, start.decision, start.variables.ravel())
+        if not np.isfinite(guess).all():
+            return Attempt(self._trajectory(guess, data), NOT_FINITE)
+        solution = self._solver(guess, data, *bounds)[0]
+        stats = self._solver.stats()
+        solution = np.clip(solution, bounds[0], bounds[1])
+        return Attempt(
+            self._trajectory(solution, data), stats["return_status"], stats["iter_count"]
+        )
+
+    def is_differentiable(self, data: Array, start: Start) -> bool:
+        """Whether the program and its first derivatives are finite at `start`."""
+        guess = self._prepare(data, start.decision, start.variables.ravel())[0]
+        return all(np.isfinite(part).all() for f in self._derivatives for part in f(guess, data))
+
+    def magnitudes(self, data: Array, start: Start) -> tuple[Array, Array]:
+        """Each objective at `start`, and how much it moves nearby: a first idea of its scale."""
+        guess, lower, upper, *_ = self._prepare(data, start.decision, start.variables.ravel())
+        guess = np.nan_to_num(guess, nan=0.0, posinf=0.0, neginf=0.0)
+        reach = np.minimum((upper - lower) / 4, np.maximum(np.abs(guess), 1))
+        steps = np.random.default_rng(0).uniform(-1, 1, (2, guess.size)) + [[0.5], [-0.5]]
+        centre, *others = (
+            self._trajectory(np.clip(guess + step * reach, lower, upper), data).costs[0]
+            for step in (0, *steps)
+        )
+        with np.errstate(invalid="ignore"):
+            moved = np.fmax(*np.abs(others - centre))
+        usable = np.isfinite(moved) & (moved > 0)
+        return np.where(np.isfinite(centre), centre, 0.0), np.where(usable, moved, 1.0)
+
+    @cached_property
+    def _derivatives(self) -> list[Buffered]:
+        solver = self._solver.function
+        return [Buffered(solver.get_function(name)) for name in ("nlp_grad_f", "nlp_jac_g")]
+
+    def _trajectory(self, variables: Array, data: Array) -> Trajectory:
+        return self._readout.read(self._read(variables, data))

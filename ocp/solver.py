@@ -1,0 +1,127 @@
+"""Solving a goal for given conditions, down to the least violation when nothing is feasible."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .actuators import Actuators
+from .checks import Array
+from .conditions import Conditions
+from .horizon import Layout
+from .methods import Method, read_method
+from .model import Model
+from .nlp import NOT_FINITE, OUT_OF_TIME, Attempt, Nlp, Start
+from .trajectory import FEASIBILITY_TOLERANCE, Rollout, Trajectory
+from .transcription import Goal, Transcription
+
+INFEASIBLE = "Infeasible"
+_GOAL_ONLY, _VIOLATION_ONLY, _VIOLATION_FIRST = (1.0, 0.0), (1e-9, 1.0), (1.0, 1e4)
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A model under given conditions, with an offset on its givens for each scenario."""
+
+    model: Model
+    conditions: Conditions
+    offsets: Array
+
+    @classmethod
+    def nominal(cls, model: Model, conditions: Conditions) -> "Situation":
+        return cls(model, conditions, np.zeros((1, model.givens.size)))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.offsets)
+
+    @cached_property
+    def actuators(self) -> Actuators:
+        return Actuators.of(self.model, self.conditions, self.offsets)
+
+    @cached_property
+    def packed(self) -> Array:
+        return np.concatenate([self.conditions.packed(), self.layout.packed(self.offsets)])
+
+    def roll_out(self, decision: Array) -> Trajectory:
+        """What `decision` leads to, by the model's integrator."""
+        return Rollout.of(self.model, self.layout)(decision, self.conditions, self.offsets)
+
+
+class Solver:
+    """IPOPT for one goal, method and layout of scenarios. It remembers nothing between solves."""
+
+    def __init__(
+        self,
+        model: Model,
+        layout: Layout,
+        goal: Goal,
+        method: Method | None,
+        options: Mapping[str, Any] | None,
+    ) -> None:
+        if options is not None and not isinstance(options, Mapping):
+            raise TypeError(f"options must map IPOPT's option names to values, got {options!r}.")
+        self.method = read_method(model, method)
+        self._model, self._layout, self._goal = model, layout, goal
+        self._options = dict(options or {})
+        self._can_relax = any(one.penalty is None and not one.rigid for one in model.limits)
+        self._strict = self._nlp(elastic=False)
+
+    def prepare_for_infeasibility(self) -> None:
+        """Build the elastic program now, rather than in the step that first needs it."""
+        if self._can_relax:
+            self._nlp(elastic=True)
+
+    def solve_strictly(self, situation: Situation, settings: Array, start: Start) -> Attempt:
+        """One run of IPOPT."""
+        return self._strict.solve(_data(situation, settings, _GOAL_ONLY), start)
+
+    def solve(self, situation: Situation, settings: Array, start: Start) -> Attempt:
+        """The optimum, or else what `recover` finds."""
+        return self.recover(
+            situation, settings, start, self.solve_strictly(situation, settings, start)
+        )
+
+    def recover(
+        self, situation: Situation, settings: Array, start: Start, attempt: Attempt
+    ) -> Attempt:
+        """Follow up a failed `attempt`: find the least violation, and go on from it if it is zero.
+
+        The status is `INFEASIBLE` if the trajectory is the best of those that violate least.
+        """
+        if attempt.converged or attempt.status in (NOT_FINITE, OUT_OF_TIME) or not self._can_relax:
+            return attempt
+        elastic = self._nlp(elastic=True)
+        least = elastic.solve(_data(situation, settings, _VIOLATION_ONLY), start)
+        if not least.converged:
+            return attempt
+        restart = least.as_start()
+        feasible = least.trajectory.feasible
+        if feasible and (again := self.solve_strictly(situation, settings, restart)).converged:
+            return again
+        best = elastic.solve(_data(situation, settings, _VIOLATION_FIRST), restart)
+        if feasible:
+            return best if best.converged and best.trajectory.feasible else attempt
+        allowed = least.trajectory.violation * (1 + 1e-4) + FEASIBILITY_TOLERANCE
+        chosen = best if best.converged and best.trajectory.violation <= allowed else least
+        return replace(chosen, status=INFEASIBLE)
+
+    def is_differentiable(self, situation: Situation, settings: Array, start: Start) -> bool:
+        return self._strict.is_differentiable(_data(situation, settings, _GOAL_ONLY), start)
+
+    def magnitudes(self, situation: Situation, start: Start) -> tuple[Array, Array]:
+        settings = np.ones(self._goal.settings(len(self._model.objectives)))
+        return self._strict.magnitudes(_data(situation, settings, _GOAL_ONLY), start)
+
+    def _nlp(self, elastic: bool) -> Nlp:
+        structure = (self._layout, self.method, self._goal, elastic)
+        return self._model.built_once(
+            (*structure, repr(sorted(self._options.items()))),
+            lambda: Nlp(Transcription(self._model, *structure), self._options),
+        )
+
+
+def _data(situation: Situation, settings: Array, balance: tuple[float, float]) -> Array:
+    return np.concatenate([situation.packed, settings, balance])

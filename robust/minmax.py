@@ -1,0 +1,132 @@
+"""Solving the reference-point problem, and finding its frame where the user has set none."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocp.checks import Array
+from ocp.horizon import Layout
+from ocp.methods import Method
+from ocp.model import Model
+from ocp.nlp import OUT_OF_TIME, Attempt, Start
+from ocp.solver import Situation, Solver
+
+from .aim import Aim, Epigraph, Frame
+
+# The ends of the front are solved for again while the scales used are off by more than this.
+_SCALE_MISMATCH = 10.0
+_MOST_PASSES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """The best plan for each objective alone, and the frame that they span."""
+
+    attempts: list[Attempt]
+    frame: Frame
+    conflicting: bool
+    """False if one of the plans is best in every objective, or if any was not found."""
+
+
+class Minmax:
+    """The epigraph program on IPOPT. Preference, frame and conditions are run-time data.
+
+    Attributes
+    ----------
+    deadline
+        The reading of `time.perf_counter` after which no further solve begins.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        layout: Layout,
+        method: Method | None,
+        options: Mapping[str, Any] | None,
+        *,
+        every_start: bool,
+    ) -> None:
+        """Solve from `every_start` and keep the best, or stop at the first that converges."""
+        self.solver = Solver(model, layout, Epigraph(), method, options)
+        self.deadline = np.inf
+        self._every_start = every_start
+        self._scale: Array | None = None
+
+    def forget(self) -> None:
+        """Drop the scales of the last solve, which otherwise seed those of the next."""
+        self._scale = None
+
+    def best(
+        self, situation: Situation, preference: Array, frame: Frame, starts: Sequence[Start]
+    ) -> tuple[Attempt, Aim]:
+        """The optimum for `preference`, with the gaps in `frame` filled from the front's ends."""
+        if frame.complete:
+            aim = Aim(preference, frame)
+            return self.solve(situation, aim, starts), aim
+        ends = self.ends(situation, starts)
+        aim = Aim(preference, frame.filled(ends.frame.reference, ends.frame.scale))
+        if not all(attempt.converged for attempt in ends.attempts):
+            failed = ends.attempts[-1]
+            if len(preference) == 1 or not failed.trajectory.finite:
+                return failed, aim
+            return self.solve(situation, aim, starts), aim
+        nearest = min(ends.attempts, key=lambda attempt: aim.rank(attempt.trajectory))
+        if not ends.conflicting or np.count_nonzero(preference) == 1:
+            return nearest, aim
+        extra = [attempt.as_start() for attempt in ends.attempts]
+        return self.solve(situation, aim, [*starts, *extra]), aim
+
+    def solve(self, situation: Situation, aim: Aim, starts: Sequence[Start]) -> Attempt:
+        """A local optimum of `aim`, or else the least violation, or else the first failure."""
+        if len(starts) > 1:
+            starts = sorted(starts, key=lambda start: aim.rank(situation.roll_out(start.decision)))
+        settings, attempts = aim.settings, []
+        for start in starts:
+            if time.perf_counter() > self.deadline:
+                break
+            attempts.append(self.solver.solve_strictly(situation, settings, start))
+            if attempts[-1].converged and not self._every_start:
+                return attempts[-1]
+        if converged := [attempt for attempt in attempts if attempt.converged]:
+            return min(converged, key=lambda attempt: aim.rank(attempt.trajectory))
+        if time.perf_counter() > self.deadline:
+            return Attempt(situation.roll_out(starts[0].decision), OUT_OF_TIME)
+        return self.solver.recover(situation, settings, starts[0], attempts[0])
+
+    def ends(self, situation: Situation, starts: Sequence[Start]) -> Ends:
+        """Minimise each objective's worst case. Their spread becomes the scale."""
+        reference, sensitivity = self.solver.magnitudes(situation, starts[0])
+        scale = sensitivity if self._scale is None else self._scale
+        found = self._ends_in(situation, Frame(reference, scale), [starts] * len(scale))
+        for _ in range(_MOST_PASSES - 1):
+            if np.abs(np.log(found.frame.scale / scale)).max() < np.log(_SCALE_MISMATCH):
+                break
+            scale = found.frame.scale
+            again = self._ends_in(situation, found.frame, [[a.as_start()] for a in found.attempts])
+            if not all(attempt.converged for attempt in again.attempts):
+                break
+            found = again
+        self._scale = found.frame.scale if found.conflicting else None
+        return found
+
+    def _ends_in(
+        self, situation: Situation, frame: Frame, starts: Sequence[Sequence[Start]]
+    ) -> Ends:
+        attempts = []
+        for preference, own_starts in zip(np.eye(len(starts)), starts, strict=True):
+            attempts.append(self.solve(situation, Aim(preference, frame), own_starts))
+            if not attempts[-1].converged:
+                return Ends(attempts, frame, conflicting=False)
+        corners = np.array([attempt.trajectory.outcomes.max(axis=0) for attempt in attempts])
+        ideal, size = corners.min(axis=0), np.abs(corners).max(axis=0)
+        # Smaller differences are the solver's noise.
+        noise = np.maximum(1e-7 * frame.scale, 1e-9 * size)
+        spread = np.ptp(corners, axis=0)
+        # Without a spread, an objective's own size says how finely it must be solved for.
+        fallback = np.where(size > noise, np.minimum(size, frame.scale), frame.scale)
+        scale = np.where(spread > noise, spread, fallback)
+        conflicting = bool((corners - ideal > noise).any(axis=1).all())
+        return Ends(attempts, Frame(ideal, scale), conflicting)
