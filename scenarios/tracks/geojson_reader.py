@@ -22,6 +22,8 @@ _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 
 def read_geojson(text: str, name: str) -> Track:
     """Build a smoothed track, in metres east and north of the line's first position."""
+    if text.count("[") > 2 * MAX_POINTS:  # parsing that many arrays would take seconds
+        raise TrackError(TOO_MANY_POINTS)
     text = _without_comments(text)
     try:
         # Integers are read as floats, because a huge one would overflow in NumPy later on.

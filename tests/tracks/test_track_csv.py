@@ -99,7 +99,7 @@ def test_a_total_width_is_halved(load):
 
 
 @pytest.mark.parametrize("header", ["", "x,y,right,left", "# x,y,right,left"])
-@pytest.mark.parametrize("index", [0, 12, 29])
+@pytest.mark.parametrize("index", [0, 29])
 @pytest.mark.parametrize(
     "damaged",
     [

@@ -48,8 +48,9 @@ def test_a_directory_is_refused(tmp_path):
         (b"1,2\n", 5_000_001, "20 MB"),
         (b"\n", 3_000_000, "1,000,000 lines"),
         (b"1,2\n", 250_000, "200,000 points"),
+        (b"[[1,2],", 250_000, "200,000 points"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_no_track_file_is_refused(tmp_path, content, repeats, message):
     (tmp_path / "lap.csv").write_bytes(content * repeats)
