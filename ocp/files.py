@@ -20,11 +20,14 @@ def cache_directory() -> Path:
 
 
 @contextlib.contextmanager
-def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary path that replaces `path` only once the block has finished."""
+def atomic_write(path: str | os.PathLike[str], *, suffix: str | None = None) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` only once the block has finished.
+
+    Its name is unique, unless it is to be that of `path` with `suffix` added.
+    """
     target = Path(path).resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    temporary = target.with_name(f"{target.name}.{suffix}" if suffix else f".{uuid.uuid4().hex}")
     try:
         yield temporary
         with temporary.open("r+b") as written:

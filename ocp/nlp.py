@@ -108,6 +108,12 @@ class Nlp:
             self._trajectory(solution, data), stats["return_status"], stats["iter_count"]
         )
 
+    def symbolic(self, decision: ca.MX, data: ca.MX) -> ca.MX:
+        """The decision that a solve from `decision` ends at. For single shooting only."""
+        guess, *bounds = self._prepare.function(data, decision, 0)
+        solution = self._solver.function(guess, data, *bounds, 0, 0)[0]
+        return self._read.function(solution, data)[0]
+
     def is_differentiable(self, data: Array, start: Start) -> bool:
         """Whether the program and its first derivatives are finite at `start`."""
         guess = self._prepare(data, start.decision, start.variables.ravel())[0]
@@ -118,7 +124,7 @@ class Nlp:
         guess, lower, upper, *_ = self._prepare(data, start.decision, start.variables.ravel())
         guess = np.nan_to_num(guess, nan=0.0, posinf=0.0, neginf=0.0)
         reach = np.minimum((upper - lower) / 4, np.maximum(np.abs(guess), 1))
-        steps = np.random.default_rng(0).uniform(-1, 1, (2, guess.size)) + [[0.5], [-0.5]]
+        steps = np.random.default_rng(0).uniform([[-0.5], [-1.5]], [[1.5], [0.5]], (2, guess.size))
         centre, *others = (
             self._trajectory(np.clip(guess + step * reach, lower, upper), data).costs[0]
             for step in (0, *steps)

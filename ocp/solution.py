@@ -47,7 +47,7 @@ class Signals:
         return iter(self._signals.items())
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node: `t`, the states and the inputs. The last input is held to the end."""
+        """A row for each node: `t`, the states and the inputs, the last of them held on."""
         import pandas as pd
 
         return pd.DataFrame({"t": self.time} | self._columns())

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from .actuators import Actuators
@@ -107,6 +108,10 @@ class Solver:
         allowed = least.trajectory.violation * (1 + 1e-4) + FEASIBILITY_TOLERANCE
         chosen = best if best.converged and best.trajectory.violation <= allowed else least
         return replace(chosen, status=INFEASIBLE)
+
+    def symbolic(self, decision: ca.MX, packed: ca.MX, settings: ca.MX) -> ca.MX:
+        """One run of IPOPT as an expression, which can be serialised."""
+        return self._strict.symbolic(decision, ca.vertcat(packed, settings, *_GOAL_ONLY))
 
     def is_differentiable(self, situation: Situation, settings: Array, start: Start) -> bool:
         return self._strict.is_differentiable(_data(situation, settings, _GOAL_ONLY), start)

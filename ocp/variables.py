@@ -46,6 +46,10 @@ class Group:
             self.slices[variable.name] = slice(len(self.labels), len(self.labels) + variable.size)
             self.labels += component_labels(variable.name, variable.size)
         self.size = len(self.labels)
+        # By the name of a variable, or of one of its components.
+        self.places = self.slices | {
+            label: slice(index, index + 1) for index, label in enumerate(self.labels)
+        }
         self.symbols = stack(variable.symbol for variable in self)
         self.lower = stack(variable.lower for variable in self)
         self.upper = stack(variable.upper for variable in self)

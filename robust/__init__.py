@@ -6,13 +6,16 @@ from .efficient import efficient_set, evaluate
 from .front import Front
 from .one_off import MinmaxSolution, solve_minmax
 from .online import RobustMPC
+from .sets import Ellipsoid, Samples
 from .uncertainty import Box
 
 __all__ = [
     "Box",
+    "Ellipsoid",
     "Front",
     "MinmaxSolution",
     "RobustMPC",
+    "Samples",
     "Step",
     "dominates",
     "efficient_set",

@@ -70,6 +70,8 @@ class Choice:
     success: bool
     status: str
     clamped: bool = False
+    fallback: bool = False
+    """Whether the solver failed and the plan is only one of its starts."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,8 @@ class Front:
         return len(self.plans)
 
     def __repr__(self) -> str:
-        return f"Front({len(self)} plans, {self.feasible.sum()} feasible, objectives={self.objectives})"
+        counts = f"{len(self)} plans, {self.feasible.sum()} feasible"
+        return f"Front({counts}, objectives={self.objectives})"
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each entry, with each objective's worst case."""

@@ -5,27 +5,16 @@ from typing import Any
 
 from ocp import Problem, checks
 from ocp.checks import Array
-from ocp.diagnosis import explain, worst_violations
 from ocp.guess import Guess, read_guess
 from ocp.horizon import Layout
 from ocp.methods import Method
 from ocp.model import model_of
 from ocp.nlp import Start
-from ocp.solver import INFEASIBLE, Situation
+from ocp.solver import Situation
 
 from .controller import Choice, Controller, Memory
-from .minmax import Minmax
+from .refiner import IpoptRefiner, Refiner
 from .uncertainty import Uncertainty, scenario_offsets
-
-# A step starts near its optimum, so the barrier starts small and the start is left where it is.
-_WARM = {
-    "tol": 1e-6,
-    "max_iter": 200,
-    "mu_init": 1e-4,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
-    "bound_mult_init_method": "mu-based",
-}
 
 
 class RobustMPC(Controller):
@@ -38,7 +27,7 @@ class RobustMPC(Controller):
     preference
         The preference of steps that give none. By default equal weights.
     solver
-        "ipopt".
+        "ipopt", or "native" for the small SQP solver in C that `export_c` writes out.
     time_limit
         Seconds for a step. Past them no further solve begins, and none runs longer.
     guess
@@ -63,19 +52,27 @@ class RobustMPC(Controller):
     ) -> None:
         offsets = scenario_offsets(uncertainty, model_of(problem))
         super().__init__(problem, offsets, preference, reference, scales, time_limit)
-        checks.choice("solver", solver, ("ipopt",))
-        limit = {} if time_limit is None else {"max_wall_time": self._time_limit}
-        options = _WARM | limit | dict(options or {})
-        self._minmax = Minmax(self._model, Layout.of(offsets), method, options, every_start=False)
-        if limit:
-            self._minmax.solver.prepare_for_infeasibility()
-        self._guess = guess
+        self._solver = checks.choice("solver", solver, ("ipopt", "native"))
+        if options is not None and not isinstance(options, Mapping):
+            raise TypeError(
+                f"options must map the solver's option names to values, got {options!r}."
+            )
+        self._method, self._guess, self._options = method, guess, dict(options or {})
+        self._refiner = self._build_refiner(Layout.of(offsets))
         self._last_good: Memory | None = None
 
     def reset(self) -> None:
         super().reset()
         self._last_good = None
-        self._minmax.forget()
+        self._refiner.reset()
+
+    def _build_refiner(self, layout: Layout) -> Refiner:
+        arguments = self._model, layout, self._frame, self._method, self._time_limit, self._options
+        if self._solver == "native":
+            from .native import NativeRefiner
+
+            return NativeRefiner(*arguments)
+        return IpoptRefiner(*arguments)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
         return self._refine(situation, preference, deadline, {})
@@ -83,28 +80,14 @@ class RobustMPC(Controller):
     def _refine(
         self, situation: Situation, preference: Array, deadline: float, offered: dict[str, Start]
     ) -> Choice:
-        """Solve from the best of the shifted last plan and the `offered` starts."""
-        self._minmax.deadline = deadline
-        starts = dict(offered)
+        """Solve from the best of the `offered` starts and the shifted last plan."""
+        warm = dict(offered)
         if shifted := self._last_good and self._last_good.shifted(situation):
-            starts["the last good plan, shifted"] = shifted
-        is_warm = bool(starts)
-        if not is_warm:
-            starts["the guess"] = read_guess(situation, self._guess)
-        attempt, aim = self._minmax.best(situation, preference, self._frame, list(starts.values()))
-        if is_warm and not attempt.converged and attempt.status != INFEASIBLE:
-            starts["the guess"] = cold = read_guess(situation, self._guess)
-            self._minmax.forget()
-            attempt, aim = self._minmax.best(situation, preference, self._frame, [cold])
-
-        found, conditions = attempt.trajectory, situation.conditions
-        if attempt.converged or attempt.status == INFEASIBLE:
-            self._last_good = Memory(found, conditions.time, conditions.previous)
-            if attempt.converged:
-                return Choice(found, True, "solved")
-            violated = worst_violations(situation, found)
-            return Choice(found, False, f"infeasible, so using the least violation: {violated}")
-        fallbacks = {name: situation.roll_out(start.decision) for name, start in starts.items()}
-        name = min(fallbacks, key=lambda name: aim.rank(fallbacks[name]))
-        reason = explain(situation, starts["the guess"], attempt)
-        return Choice(fallbacks[name], False, f"failed, so using {name}: {reason}")
+            warm["the last good plan, shifted"] = shifted
+        choice = self._refiner.refine(
+            situation, preference, deadline, warm, lambda: read_guess(situation, self._guess)
+        )
+        if not choice.fallback:
+            conditions = situation.conditions
+            self._last_good = Memory(choice.trajectory, conditions.time, conditions.previous)
+        return choice

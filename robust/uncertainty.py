@@ -40,8 +40,16 @@ class Region(ABC):
         """Points of the cube whose offsets are uniform over the set."""
         return rng.uniform(-1, 1, (count, self.dimension))
 
+    def gauge(self, offsets: Array) -> Array:
+        """By what factor the set must grow to hold each row of `offsets`; infinite if none does."""
+        astray = np.abs(np.delete(offsets, self._columns, axis=1)).max(axis=1, initial=0) > 1e-9
+        return np.where(astray, np.inf, self._gauge(offsets[:, self._columns]))
+
     @abstractmethod
     def _image(self, cube: Array) -> Array: ...
+
+    @abstractmethod
+    def _gauge(self, offsets: Array) -> Array: ...
 
 
 class Uncertainty(ABC):
@@ -138,12 +146,15 @@ class _BoxRegion(Region):
     def _image(self, cube: Array) -> Array:
         return self._lower * (1 - cube) / 2 + self._upper * (1 + cube) / 2
 
+    def _gauge(self, offsets: Array) -> Array:
+        room = np.where(offsets > 0, self._upper, -self._lower)
+        floor = 1e-6 * (self._upper - self._lower)  # a side may be zero
+        return (np.abs(offsets) / np.maximum(room, floor)).max(axis=1, initial=0)
+
 
 def columns_by_name(model: Model, names: Sequence[str]) -> dict[str, list[int]]:
     """Where each name, of a variable or of one component, sits among the model's givens."""
-    givens = model.givens
-    known = {name: list(range(at.start, at.stop)) for name, at in givens.slices.items()}
-    known |= {label: [index] for index, label in enumerate(givens.labels)}
+    known = {name: list(range(at.start, at.stop)) for name, at in model.givens.places.items()}
     taken: set[int] = set()
     for name in names:
         if name not in known:
@@ -157,7 +168,8 @@ def columns_by_name(model: Model, names: Sequence[str]) -> dict[str, list[int]]:
 def region_of(uncertainty: Uncertainty | None, model: Model) -> Region:
     if uncertainty is not None and not isinstance(uncertainty, Uncertainty):
         raise TypeError(
-            f"The uncertainty must be a set such as Box(x=(-0.1, 0.1)), or None, got {uncertainty!r}."
+            "The uncertainty must be a set such as Box(x=(-0.1, 0.1)), or None, "
+            f"got {uncertainty!r}."
         )
     return (uncertainty or Box())._region(model)
 

@@ -1,0 +1,1 @@
+"""Ready problems and the command line: `scenarios.car`, `scenarios.tracks`, `scenarios.lap`."""

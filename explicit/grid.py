@@ -1,0 +1,97 @@
+"""The nodes of a library."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ocp import checks
+from ocp.checks import Array
+
+Indices = NDArray[np.intp]
+
+
+class Grid:
+    """Every combination of some values of initial states and parameters.
+
+    `Grid(x=np.linspace(-1, 1, 21), m=[0.5, 1, 2])` has 63 nodes. Values need not be evenly
+    spaced. Name a vector's components one by one, as in `Grid({"x[0]": ..., "x[1]": ...})`.
+
+    Attributes
+    ----------
+    axes
+        The values along each axis, by name, ascending.
+    shape, size
+        The number of values on each axis, and of nodes. The last axis varies fastest.
+    """
+
+    def __init__(self, axes: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+        self.axes: dict[str, Array] = {}
+        for name, given in {**(axes or {}), **named}.items():
+            values = np.atleast_1d(checks.numeric(f"The grid axis {name!r}", given))
+            if values.ndim != 1 or not values.size:
+                raise ValueError(
+                    f"The grid axis {name!r} must list values, got shape {values.shape}."
+                )
+            self.axes[name] = np.unique(values)
+            if len(self.axes[name]) < len(values):
+                raise ValueError(f"The grid axis {name!r} repeats a value: give each once.")
+        if not self.axes:
+            raise ValueError("A grid needs an axis, as in Grid(x=np.linspace(-1, 1, 21)).")
+        self.shape = tuple(len(values) for values in self.axes.values())
+        self.size = math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __repr__(self) -> str:
+        axes = (f"{name}: {len(v)} in [{v[0]:g}, {v[-1]:g}]" for name, v in self.axes.items())
+        return f"Grid({', '.join(axes)})"
+
+
+def node_values(grid: Grid, nodes: ArrayLike) -> Array:
+    """The coordinates of the numbered `nodes`, (node, axis)."""
+    indices = np.unravel_index(np.asarray(nodes), grid.shape)
+    return np.stack([v[at] for v, at in zip(grid.axes.values(), indices, strict=True)], axis=-1)
+
+
+def grid_range(grid: Grid) -> tuple[Array, Array]:
+    """The first and the last value of each axis."""
+    first, last = np.array([(values[0], values[-1]) for values in grid.axes.values()]).T
+    return first, last
+
+
+def position(grid: Grid, point: Array) -> Array:
+    """Where `point` lies, in grid steps from the first node, clamped to the grid."""
+    axes = zip(point, grid.axes.values(), strict=True)
+    return np.array([np.interp(x, values, np.arange(len(values))) for x, values in axes])
+
+
+def cell(grid: Grid, steps: Array) -> tuple[Indices, Array]:
+    """The nodes around the position `steps`, and each one's distance along each axis.
+
+    On an axis where the position meets a node, only that node counts.
+    """
+    below = np.floor(steps + 1e-9).astype(np.intp)
+    between = np.flatnonzero(steps - below > 1e-9)
+    corners = np.tile(below, (1 << len(between), 1))
+    corners[:, between] += np.arange(len(corners))[:, None] >> np.arange(len(between)) & 1
+    return np.ravel_multi_index(tuple(corners.T), grid.shape), np.abs(corners - steps)[:, between]
+
+
+def adjacent(grid: Grid, nodes: range) -> list[Indices]:
+    """For each axis, the two neighbours of each of `nodes`, counted from the first of them.
+
+    A node stands in for a neighbour that is not among `nodes`. Axes without any are left out.
+    """
+    own, found = np.arange(len(nodes))[:, None], []
+    for axis, index in enumerate(np.unravel_index(nodes, grid.shape)):
+        sides = np.array([-1, 1])
+        other = own + sides * math.prod(grid.shape[axis + 1 :])
+        on_axis = (index[:, None] + sides >= 0) & (index[:, None] + sides < grid.shape[axis])
+        exists = on_axis & (other >= 0) & (other < len(nodes))
+        if exists.any():
+            found.append(np.where(exists, other, own))
+    return found

@@ -1,0 +1,80 @@
+"""The work on one chunk of nodes, in whichever process it lands."""
+
+import hashlib
+import pickle
+import threading
+import time
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.checks import Array
+
+from .grid import Grid, adjacent, node_values
+from .landscape import Landscape
+from .library_file import Records
+from .search import Search
+
+_EVALUATIONS_IN_A_CHUNK = 1 << 20
+_CHUNK_NODES = (8, 256)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A build, cut into chunks. Each chunk's result depends on nothing but this."""
+
+    landscape: Landscape
+    grid: Grid
+    search: Search
+    size: int
+    signs: Array
+
+    @cached_property
+    def chunk_nodes(self) -> int:
+        if self.search.polish:
+            return _CHUNK_NODES[0]
+        affordable = _EVALUATIONS_IN_A_CHUNK // self.search._budget(self.landscape.genes)
+        return int(np.clip(1 << affordable.bit_length() >> 1, *_CHUNK_NODES))
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.grid.size // self.chunk_nodes)
+
+    def nodes(self, chunk: int) -> range:
+        return range(self.grid.size)[chunk * self.chunk_nodes : (chunk + 1) * self.chunk_nodes]
+
+    def run(self, chunk: int) -> tuple[Records, float]:
+        """The records of `chunk`, and the seconds that the search took."""
+        landscape, nodes = self.landscape, self.nodes(chunk)
+        values, evaluate = node_values(self.grid, nodes), landscape.evaluate
+        budget, neighbours = self.search._budget(landscape.genes), adjacent(self.grid, nodes)
+        began = time.perf_counter()
+        colony = self.search._explore(landscape, values, self.size, budget, neighbours)
+        seconds = time.perf_counter() - began
+
+        archives = colony.archives
+        counts, empty = np.maximum(archives.counts, 1), archives.counts == 0
+        plans = archives.take(np.minimum(np.arange(self.size), counts[:, None] - 1))
+        plans[empty] = colony.idle[empty, None]
+        outcomes, _, penalties = evaluate(plans.reshape(-1, landscape.genes), values)
+        penalties = penalties.reshape(len(nodes), self.size, -1)
+        costs = outcomes.reshape(*penalties.shape, -1) - penalties[..., None]
+        costs[empty], penalties[empty] = np.inf, 0.0
+        plans = plans.reshape(len(nodes), self.size, *landscape.plan_shape)
+        return Records(counts, archives.violations, plans, self.signs * costs, penalties), seconds
+
+
+_unpacked: dict[bytes, Job] = {}
+# Neither CasADi nor IPOPT's linear solver may run in two threads of one process.
+_one_at_a_time = threading.Lock()
+
+
+def run_packed(packed: bytes, chunk: int) -> tuple[Records, float]:
+    """Run a chunk of a pickled job. A worker unpacks and compiles each job once."""
+    key = hashlib.sha256(packed).digest()
+    with _one_at_a_time:
+        if key not in _unpacked:
+            _unpacked.clear()
+            _unpacked[key] = pickle.loads(packed)
+        return _unpacked[key].run(chunk)

@@ -1,0 +1,181 @@
+"""An explicit library: the efficient plans at every node of a grid."""
+
+import functools
+import os
+from pathlib import Path
+from typing import IO, Any, Self
+
+import numpy as np
+
+from ocp import Problem
+from ocp.checks import Array
+from ocp.conditions import Conditions, Now, check_names, read_conditions
+from ocp.model import model_of
+from robust import Front
+from robust.uncertainty import by_given
+
+from . import signature
+from .domain import Domain
+from .grid import Grid, Indices, node_values, position
+from .library_file import LibraryError, Reader, Records, corrupted
+from .reduction import Reduction
+
+_CACHE_BYTES = 64 * 2**20
+_SCAN_NODES = 1 << 16
+
+
+class NodeFront(Front):
+    """The front at one node of a library.
+
+    Attributes
+    ----------
+    node
+        The node's coordinates by name, in the frame that the symmetry reduces to.
+    clamped
+        Whether the state that was asked for lay outside the grid.
+    """
+
+    node: dict[str, float]
+    clamped: bool
+
+
+class Library:
+    """Plans stored by `build_library`. Get one from that, or from `Library.open`.
+
+    Attributes
+    ----------
+    path
+        The file, or None for a library in memory.
+    grid
+        The nodes.
+    size
+        The most plans at a node.
+    objectives
+        The objectives' names.
+    scenarios
+        Each uncertain quantity's offset in every scenario, by name.
+    settings
+        How it was built: the search, its seed, the uncertainty and the symmetry.
+    """
+
+    def __init__(self, source: Path | IO[bytes]) -> None:
+        self.path = source if isinstance(source, Path) else None
+        self._reader = Reader(source)
+        self._header = header = self._reader.header
+        try:
+            description = header.description
+            self._skeleton = model = signature.skeleton(description["problem"])
+            reduction = Reduction(model, description["symmetry"])
+            self._domain = Domain(model, header.grid, reduction, header.fixed)
+            self._domain.outside(reduction.reduce(header.fixed + header.offsets[0]))
+            self.scenarios = by_given(model, header.offsets)
+            self.settings: dict[str, Any] = description["search"] | {
+                "uncertainty": description["uncertainty"],
+                "symmetry": description["symmetry"]["text"],
+            }
+        except Exception as error:
+            self.close()
+            raise corrupted(self._reader.name, error) from None
+        self.grid: Grid = header.grid
+        self.size: int = description["size"]
+        self.objectives = model.objective_names
+        block, read = header.block, self._reader.read
+        self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(
+            lambda number: read(number * block, (number + 1) * block)
+        )
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a library file. Its plans are read only as they are needed.
+
+        Raises
+        ------
+        LibraryError
+            If the file is truncated, corrupted, not a library, or of a newer format.
+        """
+        return cls(Path(path))
+
+    def close(self) -> None:
+        """Release the file. A library is also a context manager."""
+        self._reader.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Library({self.grid}, size={self.size}, objectives={self.objectives})"
+
+    def front(self, now: Now) -> NodeFront:
+        """The efficient set at the node nearest to `now`, with its plans turned to fit `now`."""
+        model = self._skeleton
+        defaults = self._domain.fixed.copy()
+        defaults[self._domain.columns] = np.nan
+        declared = np.array(self._header.description["problem"]["parameter defaults"], dtype=float)
+        parameters = defaults[model.states.size :]
+        parameters[np.isnan(parameters)] = declared[np.isnan(parameters)]
+        known = {n: v for n, v in model.givens.split(defaults).items() if np.isfinite(v).all()}
+        givens = representative(
+            read_conditions(model, known | dict(check_names(model, now).items()))
+        )
+        reduced = self._domain.reduction.reduce(givens)
+        steps = np.rint(position(self.grid, reduced[self._domain.columns])).astype(np.intp)
+        node = np.ravel_multi_index(tuple(steps), self.grid.shape)
+        count, violation, plans, outcomes, penalties = (
+            part[0] for part in self._records(np.array([node]))
+        )
+        restored = [self._domain.reduction.restore(givens, plan.ravel()) for plan in plans[:count]]
+        front = NodeFront(
+            self.objectives,
+            model.signs,
+            np.reshape(restored, (count, *model.plan_shape)),
+            np.full(count, model.duration),
+            model.signs * outcomes[:count],
+            penalties[:count].copy(),
+            np.full(count, violation),
+        )
+        front.node = dict(zip(self.grid.axes, node_values(self.grid, node).tolist(), strict=True))
+        front.clamped = bool(self._domain.outside(reduced))
+        return front
+
+    def feasible_share(self) -> float:
+        """The share of nodes that have a plan which meets the constraints in every scenario."""
+        runs = range(0, self.grid.size, _SCAN_NODES)
+        violations = (self._reader.read(first, first + _SCAN_NODES, 2)[1] for first in runs)
+        return sum(int(np.count_nonzero(run == 0)) for run in violations) / self.grid.size
+
+    def check(self, problem: Problem) -> None:
+        """Raise `LibraryError` unless the library was built for `problem`."""
+        header = self._header
+        if difference := signature.difference(
+            model_of(problem),
+            header.description["problem"],
+            header.probe_points,
+            header.probe_values,
+        ):
+            raise LibraryError(
+                f"{self._reader.name} was built for another problem: {difference}. "
+                "Build a library for this one."
+            )
+
+    def verify(self) -> None:
+        """Read every node, and raise `LibraryError` if a checksum fails."""
+        stride = 64 * self._header.block
+        for first in range(0, self.grid.size, stride):
+            self._reader.read(first, first + stride)
+
+    def _records(self, nodes: Indices) -> Records:
+        places = (divmod(node, self._header.block) for node in nodes.tolist())
+        rows = ([part[row] for part in self._block(number)] for number, row in places)
+        return Records(*map(np.array, zip(*rows, strict=True)))
+
+
+def representative(conditions: Conditions) -> Array:
+    """The givens to look up. A parameter that varies counts most where it acts soonest."""
+    table = conditions.parameters[:-1]
+    weights = np.arange(len(table), 0, -1.0) ** 2
+    return np.concatenate(
+        [conditions.state, table[0] + weights @ (table - table[0]) / weights.sum()]
+    )
