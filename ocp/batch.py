@@ -57,26 +57,31 @@ class CompiledFunction:
         equal run of consecutive candidates.
         """
         arrays = [np.ascontiguousarray(np.atleast_2d(a), dtype=float) for a in arguments]
-        count = max((len(array) for array in arrays), default=1)
+        evaluate, outputs = self._bind(arrays)
+        evaluate()
+        return outputs
+
+    def _bind(self, arrays: list[Array]) -> tuple[Callable[[], None], list[Array]]:
+        """A call that fills the outputs from what the contiguous `arrays` hold at the time."""
         shapes = [array.shape for array in arrays]
         if [shape[1:] for shape in shapes] != [(size,) for size in self._input_sizes]:
             raise ValueError(f"The arguments must have {self._input_sizes} columns, got {shapes}.")
-        if any(rows == 0 for rows, _ in shapes):
-            return [np.empty((0, size)) for size in self._output_sizes]
-        if any(count % rows for rows, _ in shapes):
+        rows = [len(array) for array in arrays]
+        count = max(rows, default=1) if all(rows) else 0
+        if any(count % (n or 1) for n in rows):
             raise ValueError(f"Each argument's rows must divide {count}, got shapes {shapes}.")
-        repeats = [count // len(array) for array in arrays]
+        repeats = [count // (n or 1) for n in rows]
         outputs = [np.empty((count, size)) for size in self._output_sizes]
-        if self._batch is None:
-            self._interpret(arrays, repeats, outputs)
-        elif self._batch(
-            _pointers(arrays),
-            (ctypes.c_int64 * len(arrays))(*repeats),
-            _pointers(outputs),
-            ctypes.c_int64(count),
-        ):
-            raise MemoryError("The compiled function could not allocate its workspace.")
-        return outputs
+        if (batch := self._batch) is None:
+            return lambda: self._interpret(arrays, repeats, outputs), outputs
+        counts = (ctypes.c_int64 * len(arrays))(*repeats)
+        arguments = _pointers(arrays), counts, _pointers(outputs), ctypes.c_int64(count)
+
+        def evaluate() -> None:
+            if batch(*arguments):
+                raise MemoryError("The compiled function could not allocate its workspace.")
+
+        return evaluate, outputs
 
     def _interpret(self, arrays: list[Array], repeats: list[int], outputs: list[Array]) -> None:
         count = len(outputs[0])

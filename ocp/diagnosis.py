@@ -6,7 +6,8 @@ import numpy as np
 from .buffered import Buffered
 from .checks import Array
 from .model import Model, Point
-from .nlp import NOT_FINITE, OUT_OF_TIME, Attempt, Start
+from .ipopt import NOT_FINITE, OUT_OF_TIME
+from .nlp import Attempt, Start
 from .solver import INFEASIBLE, Situation
 from .trajectory import FEASIBILITY_TOLERANCE, Trajectory
 from .variables import stack

@@ -1,7 +1,7 @@
 """A frozen, checked snapshot of a problem, as CasADi functions. Every solver starts here."""
 
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -87,13 +87,13 @@ class Model:
         self.control_bounds = ca.Function(
             "control_bounds", [parameter], [self.controls.lower, self.controls.upper]
         )
-        self._built: dict[Hashable, Any] = {}
+        self._built: dict[object, Any] = {}
 
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """`outputs` as a function of a `Point`."""
         return ca.Function(name, list(self.point), list(outputs))
 
-    def built_once(self, key: Hashable, build: Callable[[], T]) -> T:
+    def built_once(self, key: object, build: Callable[[], T]) -> T:
         """The result of `build()`, kept with the model under `key`."""
         if key not in self._built:
             self._built[key] = build()

@@ -10,27 +10,11 @@ import numpy as np
 
 from .buffered import Buffered
 from .checks import Array
+from .derivatives import LaneDerivatives
+from .ipopt import CONVERGED, NOT_FINITE, Ipopt
+from .predictor import MOST_VARIABLES, PredictedIpopt
 from .trajectory import Trajectory
 from .transcription import Transcription
-
-_IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    "max_iter": 1000,
-    "constr_viol_tol": 1e-7,
-    "acceptable_constr_viol_tol": 1e-6,
-    "honor_original_bounds": "yes",
-}
-_CASADI = {
-    "print_time": False,
-    "error_on_fail": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "no_nlp_grad": True,
-}
-_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-NOT_FINITE = "Invalid_Number_Detected"
-OUT_OF_TIME = "Maximum_WallTime_Exceeded"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,35 +35,42 @@ class Attempt:
 
     @property
     def converged(self) -> bool:
-        return self.status in _CONVERGED and self.trajectory.finite
+        return self.status in CONVERGED and self.trajectory.finite
 
     def as_start(self) -> Start:
         return Start(self.trajectory.decision, self.trajectory.variables)
 
 
 class Nlp:
-    """IPOPT on one transcription."""
+    """IPOPT on one transcription.
 
-    def __init__(self, transcription: Transcription, options: Mapping[str, Any]) -> None:
+    If `repeated`, as in a controller, it takes longer to build in order to solve faster.
+    """
+
+    def __init__(
+        self, transcription: Transcription, options: Mapping[str, Any], repeated: bool
+    ) -> None:
         program, data = transcription.program, transcription.data
         variables, lower, upper, guess = program.variables()
-        constraints, *sides = program.constraints()
+        constraints, below, above, duals = program.constraints()
         merged = ca.cse(ca.vertcat(transcription.cost, constraints))
         cost, constraints = merged[0], merged[1:, 0]
-
-        # Differentiated apart, wide rows and wide columns (a free duration) each take few
-        # sweeps. Together they would take one for every step.
-        blocks = (constraints[: program.local_rows, 0], constraints[program.local_rows :, 0])
-        jacobian = ca.vertcat(*(ca.jacobian(block, variables) for block in blocks))
-        jac_g = ca.Function("jac_g", [variables, data], [constraints, jacobian])
-        settings = _CASADI | {"jac_g": jac_g, "ipopt": _IPOPT | dict(options)}
         nlp = {"x": variables, "p": data, "f": cost, "g": constraints}
-        try:
-            self._solver = Buffered(ca.nlpsol("nlp", "ipopt", nlp, settings))
-        except RuntimeError as error:
-            if "IPOPT" not in str(error).upper():
-                raise
-            raise ValueError(f"IPOPT refused its options: {str(error).splitlines()[-1]}") from None
+        small = repeated and variables.numel() <= MOST_VARIABLES
+        if small and LaneDerivatives.pay_off(nlp):
+            derivatives = (lanes := LaneDerivatives(nlp)).functions
+            self._callbacks = lanes  # CasADi keeps no reference to them
+        else:
+            # Differentiated apart, wide rows and wide columns (a free duration) each take few
+            # sweeps. Together they would take one for every step.
+            blocks = (constraints[: program.local_rows, 0], constraints[program.local_rows :, 0])
+            jacobian = ca.vertcat(*(ca.jacobian(block, variables) for block in blocks))
+            derivatives = {
+                "jac_g": ca.Function("jac_g", [variables, data], [constraints, jacobian])
+            }
+        self._solver = Ipopt(nlp, derivatives, options)
+        derivatives = derivatives | {"hess_lag": self._solver.function.get_function("nlp_hess_l")}
+        self._predicted = PredictedIpopt(nlp, derivatives, options) if small else None
 
         # Guesses of slacks and epigraph variables are expressions of the variables before them.
         while ca.symvar(guess) and ca.depends_on(guess, variables):
@@ -88,7 +79,7 @@ class Nlp:
             ca.Function(
                 "prepare",
                 [data, *transcription.guesses],
-                [guess, lower, upper, *sides],
+                [guess, lower, upper, below, above, duals],
                 {"cse": True},
             )
         )
@@ -98,19 +89,16 @@ class Nlp:
         )
 
     def solve(self, data: Array, start: Start) -> Attempt:
-        guess, *bounds = self._prepare(data, start.decision, start.variables.ravel())
+        guess, *bounds, duals = self._prepare(data, start.decision, start.variables.ravel())
         if not np.isfinite(guess).all():
             return Attempt(self._trajectory(guess, data), NOT_FINITE)
-        solution = self._solver(guess, data, *bounds)[0]
-        stats = self._solver.stats()
-        solution = np.clip(solution, bounds[0], bounds[1])
-        return Attempt(
-            self._trajectory(solution, data), stats["return_status"], stats["iter_count"]
-        )
+        result = self._predicted(guess, data, bounds, duals) if self._predicted else None
+        result = result or self._solver(guess, data, *bounds)
+        return Attempt(self._trajectory(result.variables, data), result.status, result.iterations)
 
     def symbolic(self, decision: ca.MX, data: ca.MX) -> ca.MX:
         """The decision that a solve from `decision` ends at. For single shooting only."""
-        guess, *bounds = self._prepare.function(data, decision, 0)
+        guess, *bounds, _ = self._prepare.function(data, decision, 0)
         solution = self._solver.function(guess, data, *bounds, 0, 0)[0]
         return self._read.function(solution, data)[0]
 

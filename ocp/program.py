@@ -13,8 +13,10 @@ class Program:
 
     def __init__(self) -> None:
         self._variables: list[tuple[ca.SX, ca.SX, ca.SX, ca.SX]] = []
-        self._local: list[tuple[ca.SX, ca.SX, ca.SX]] = []
-        self._wide: list[tuple[ca.SX, ca.SX, ca.SX]] = []
+        self._local: list[list[ca.SX]] = []
+        self._wide: list[list[ca.SX]] = []
+        self.local_rows = 0
+        """How many constraints come before the wide ones."""
 
     def variable(
         self, guess: Any, lower: Any = -np.inf, upper: Any = np.inf, scale: Any = 1.0
@@ -26,24 +28,29 @@ class Program:
         self._variables.append((symbol, lower, upper, guess / scale))
         return symbol * scale
 
-    def require(self, value: ca.SX, lower: Any = 0.0, upper: Any = 0.0, wide: bool = False) -> None:
-        """Add lower <= value <= upper. A `wide` row, such as a cost, spans the whole horizon."""
-        if value.numel():
-            ones = ca.SX.ones(value.numel())
-            (self._wide if wide else self._local).append(
-                (ca.vec(value), ones * lower, ones * upper)
-            )
+    def require(
+        self,
+        value: ca.SX,
+        lower: Any = 0.0,
+        upper: Any = 0.0,
+        *,
+        wide: bool = False,
+        dual: Any = 0.0,
+    ) -> None:
+        """Add lower <= value <= upper, with a guess of its `dual`: negative at a lower side.
+
+        A `wide` row, such as a cost, spans the whole horizon.
+        """
+        if rows := value.numel():
+            self.local_rows += 0 if wide else rows
+            parts = [ca.SX.ones(rows) * part for part in (lower, upper, dual)]
+            (self._wide if wide else self._local).append([ca.vec(value), *parts])
 
     def variables(self) -> list[ca.SX]:
         """The variables, their lower and upper bounds, and their guesses."""
         return [ca.densify(stack(column)) for column in zip(*self._variables, strict=True)]
 
     def constraints(self) -> list[ca.SX]:
-        """The constraints, and their lower and upper bounds."""
+        """The constraints, their lower and upper bounds, and the guesses of their duals."""
         rows = self._local + self._wide
-        return [ca.densify(stack(row[part] for row in rows)) for part in range(3)]
-
-    @property
-    def local_rows(self) -> int:
-        """How many constraints come before the wide ones."""
-        return sum(row[0].numel() for row in self._local)
+        return [ca.densify(stack(row[part] for row in rows)) for part in range(4)]

@@ -14,7 +14,8 @@ from .conditions import Conditions
 from .horizon import Layout
 from .methods import Method, read_method
 from .model import Model
-from .nlp import NOT_FINITE, OUT_OF_TIME, Attempt, Nlp, Start
+from .ipopt import NOT_FINITE, OUT_OF_TIME
+from .nlp import Attempt, Nlp, Start
 from .trajectory import FEASIBILITY_TOLERANCE, Rollout, Trajectory
 from .transcription import Goal, Transcription
 
@@ -61,12 +62,14 @@ class Solver:
         goal: Goal,
         method: Method | None,
         options: Mapping[str, Any] | None,
+        *,
+        repeated: bool = False,
     ) -> None:
         if options is not None and not isinstance(options, Mapping):
             raise TypeError(f"options must map IPOPT's option names to values, got {options!r}.")
         self.method = read_method(model, method)
         self._model, self._layout, self._goal = model, layout, goal
-        self._options = dict(options or {})
+        self._options, self._repeated = dict(options or {}), repeated
         self._can_relax = any(one.penalty is None and not one.rigid for one in model.limits)
         self._strict = self._nlp(elastic=False)
 
@@ -122,9 +125,10 @@ class Solver:
 
     def _nlp(self, elastic: bool) -> Nlp:
         structure = (self._layout, self.method, self._goal, elastic)
+        repeated = self._repeated and not elastic
         return self._model.built_once(
-            (*structure, repr(sorted(self._options.items()))),
-            lambda: Nlp(Transcription(self._model, *structure), self._options),
+            (*structure, repeated, repr(sorted(self._options.items()))),
+            lambda: Nlp(Transcription(self._model, *structure), self._options, repeated),
         )
 
 

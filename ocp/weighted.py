@@ -14,7 +14,8 @@ from .diagnosis import SolveError, explain
 from .guess import Guess, read_guess
 from .methods import Method
 from .model import model_of
-from .nlp import NOT_FINITE, Attempt, Start
+from .ipopt import NOT_FINITE
+from .nlp import Attempt, Start
 from .problem import Problem
 from .program import Program
 from .solution import Solution

@@ -87,7 +87,8 @@ class Epigraph:
         for objective, outcomes in enumerate(ca.vertsplit(costs)):
             gaps = (outcomes + penalties - reference[objective]) * weight[objective]
             bounds.append(program.variable(ca.mmax(gaps)))
-            program.require(bounds[-1] - gaps, upper=np.inf, wide=True)
+            share = preference[objective] / ca.sum1(preference) / gaps.numel()
+            program.require(bounds[-1] - gaps, upper=np.inf, wide=True, dual=-share)
         weighted = preference * ca.vertcat(*bounds)
         # An objective with no preference must not hold the distance at zero.
         floor = ca.if_else(preference > 0, 0, -np.inf)

@@ -11,7 +11,8 @@ from ocp.checks import Array
 from ocp.horizon import Layout
 from ocp.methods import Method
 from ocp.model import Model
-from ocp.nlp import OUT_OF_TIME, Attempt, Start
+from ocp.ipopt import OUT_OF_TIME
+from ocp.nlp import Attempt, Start
 from ocp.solver import Situation, Solver
 
 from .aim import Aim, Epigraph, Frame
@@ -47,12 +48,12 @@ class Minmax:
         method: Method | None,
         options: Mapping[str, Any] | None,
         *,
-        every_start: bool,
+        online: bool,
     ) -> None:
-        """Solve from `every_start` and keep the best, or stop at the first that converges."""
-        self.solver = Solver(model, layout, Epigraph(), method, options)
+        """If `online`, stop at the first start that converges; else keep the best of all."""
+        self.solver = Solver(model, layout, Epigraph(), method, options, repeated=online)
         self.deadline = np.inf
-        self._every_start = every_start
+        self._online = online
         self._scale: Array | None = None
 
     def forget(self) -> None:
@@ -88,7 +89,7 @@ class Minmax:
             if time.perf_counter() > self.deadline:
                 break
             attempts.append(self.solver.solve_strictly(situation, settings, start))
-            if attempts[-1].converged and not self._every_start:
+            if attempts[-1].converged and self._online:
                 return attempts[-1]
         if converged := [attempt for attempt in attempts if attempt.converged]:
             return min(converged, key=lambda attempt: aim.rank(attempt.trajectory))

@@ -115,7 +115,7 @@ def prepare(
         count = 6 if guess is None and model.plan_size <= _SMALL_PLAN else 1
     count = checks.integer("starts", count, most=1000)
     first = read_guess(situation, guess)
-    minmax = Minmax(model, situation.layout, method, options, every_start=True)
+    minmax = Minmax(model, situation.layout, method, options, online=False)
     ones = np.ones(len(model.objectives))
     require_differentiable(minmax.solver, situation, Aim(ones, Frame(ones, ones)).settings, first)
 

@@ -19,14 +19,15 @@ from .minmax import Minmax
 
 GUESS = "the guess"
 
-# A step starts near its optimum, so the barrier starts small and the start is left where it is.
+# For many solves of one small program, each from near its optimum.
 _WARM = {
     "tol": 1e-6,
     "max_iter": 200,
-    "mu_init": 1e-4,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-3,
     "bound_mult_init_method": "mu-based",
+    "min_refinement_steps": 0,
+    "mumps_mem_percent": 100,
 }
 
 
@@ -63,9 +64,7 @@ class IpoptRefiner:
         options: Mapping[str, Any],
     ) -> None:
         limit = {"max_wall_time": time_limit} if np.isfinite(time_limit) else {}
-        self._minmax = Minmax(
-            model, layout, method, _WARM | limit | dict(options), every_start=False
-        )
+        self._minmax = Minmax(model, layout, method, _WARM | limit | dict(options), online=True)
         self._frame = frame
         if limit:
             self._minmax.solver.prepare_for_infeasibility()

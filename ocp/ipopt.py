@@ -1,0 +1,61 @@
+"""IPOPT through CasADi, quiet, and called on flat arrays."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from .buffered import Buffered
+from .checks import Array
+
+CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+NOT_FINITE = "Invalid_Number_Detected"
+OUT_OF_TIME = "Maximum_WallTime_Exceeded"
+
+_IPOPT = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 1000,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 1e-6,
+    "honor_original_bounds": "yes",
+}
+QUIET = {
+    "print_time": False,
+    "error_on_fail": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
+
+
+class Result(NamedTuple):
+    variables: Array
+    status: str
+    iterations: int
+
+
+class Ipopt:
+    """A solver for `nlp`, given CasADi's `derivatives` options and IPOPT's own `options`."""
+
+    def __init__(
+        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Mapping[str, Any]
+    ) -> None:
+        settings = QUIET | derivatives | {"ipopt": _IPOPT | dict(options)}
+        try:
+            self.function = ca.nlpsol("nlp", "ipopt", nlp, settings)
+        except RuntimeError as error:
+            if "IPOPT" not in str(error).upper():
+                raise
+            raise ValueError(f"IPOPT refused its options: {str(error).splitlines()[-1]}") from None
+        self._call = Buffered(self.function)
+
+    def __call__(self, guess: Array, data: Array, *bounds: Array) -> Result:
+        """`bounds` are both of the variables, then both of the constraints; duals may follow."""
+        solution = self._call(guess, data, *bounds)[0]
+        stats = self._call.stats()
+        if stats["return_status"] == "NonIpopt_Exception_Thrown":
+            raise KeyboardInterrupt  # CasADi reports Ctrl-C as this status, and carries on
+        solution = np.clip(solution, bounds[0], bounds[1])
+        return Result(solution, stats["return_status"], stats.get("iter_count", 0))
