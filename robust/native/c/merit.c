@@ -1,0 +1,65 @@
+/* How good a plan is: its worst cases, its violation, and the reference-point problem's cost. */
+
+typedef struct {
+    double worst[OBJECTIVES]; /* with the sign that is minimised, and the soft penalties */
+    double violation;         /* the sum over the hard rows of the largest excess */
+    double rigid;             /* the part of it that is on rates */
+    double shortfall;         /* 0 if feasible, infinite if not finite, else the violation */
+} Score;
+
+/* A preference, whose largest entry is 1, in a frame. The weights are the inverse scales. */
+typedef struct {
+    double preference[OBJECTIVES], added[OBJECTIVES], reference[OBJECTIVES], weight[OBJECTIVES];
+} Aim;
+
+static double excess_of(const Horizon *h, const double *lines, int line) {
+    return larger(larger(h->low[line] - lines[line], lines[line] - h->high[line]), 0);
+}
+
+static void score_lines(const Horizon *h, const double *lines, Score *score) {
+    double largest = 0;
+    for (int s = 0; s < SCENARIOS; ++s) {
+        double penalty = 0;
+        for (int row = 0; row < SOFT_ROWS; ++row) penalty += excess_of(h, lines, ROW_LINE(row, s));
+        for (int i = 0; i < OBJECTIVES; ++i) {
+            const double outcome = lines[COST_LINE(i, s)] + penalty;
+            score->worst[i] = s ? larger(outcome, score->worst[i]) : outcome;
+        }
+    }
+    score->violation = score->rigid = 0;
+    for (int row = SOFT_ROWS; row < ROWS; ++row) {
+        double excess = 0;
+        for (int s = 0; s < SCENARIOS; ++s)
+            excess = larger(excess, excess_of(h, lines, ROW_LINE(row, s)));
+        score->violation += excess;
+        if (row < SOFT_ROWS + RIGID_ROWS) score->rigid += excess;
+        largest = larger(largest, excess);
+    }
+    score->shortfall = largest <= FEASIBLE ? 0 : score->violation;
+}
+
+static void score_plan(Horizon *h, const double *decision, Score *score) {
+    roll_out(h, decision);
+    score_lines(h, h->lines, score);
+    if (!h->finite) score->shortfall = score->violation = INFINITY;
+}
+
+static void set_aim(Aim *aim, const double *preference, const double *reference,
+                    const double *scale) {
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        aim->preference[i] = preference[i];
+        aim->added[i] = AUGMENTATION * larger(preference[i], LEAST_WEIGHT);
+        aim->reference[i] = reference[i];
+        aim->weight[i] = 1 / scale[i];
+    }
+}
+
+static double merit_of(const Aim *aim, const double *worst) {
+    double distance = -INFINITY, sum = 0;
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        const double gap = (worst[i] - aim->reference[i]) * aim->weight[i];
+        if (aim->preference[i] > 0) distance = larger(distance, aim->preference[i] * gap);
+        sum += aim->added[i] * gap;
+    }
+    return distance + sum;
+}

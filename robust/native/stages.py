@@ -1,0 +1,202 @@
+"""A model as C for one node of the horizon, which c/horizon.c and c/derivatives.c loop over."""
+
+from itertools import accumulate
+
+import casadi as ca
+import numpy as np
+
+from ocp.actuators import has_rate_bounds
+from ocp.expressions import depends
+from ocp.limits import Limit
+from ocp.model import Model, Point
+from ocp.trajectory import FEASIBILITY_TOLERANCE
+from ocp.variables import stack
+
+from . import emit
+
+_LANES = 8
+
+
+def require_expressible(model: Model, user: str) -> None:
+    """Refuse, by name, what `user` cannot write as C."""
+    if model.algebraics.size:
+        raise ValueError(
+            f"{user} cannot take the algebraic variable {model.algebraics.labels[0]!r}. Solve its "
+            "residual for it and substitute that, or stay in Python with solver='ipopt'."
+        )
+    if model.implicit:
+        raise ValueError(
+            f"{user} cannot take integrator='implicit'. Use 'rk4' with enough substeps=, or stay "
+            "in Python with solver='ipopt'."
+        )
+    groups = (model.states, model.controls, model.rates)
+    bounds = stack(side for group in groups for side in (group.lower, group.upper))
+    for name, expression in (model.equations | {"a bound": bounds}).items():
+        if operation := emit.unsupported_operation(expression):
+            raise ValueError(
+                f"{user} cannot take {operation}, which {name} uses. Write it with arithmetic, "
+                "casadi.if_else and elementary functions, or stay in Python with solver='ipopt'."
+            )
+
+
+def model_source(model: Model, scenarios: int, *, derivatives: bool) -> str:
+    """The sizes, tables and functions that the files in c/ expect to come before them."""
+    node = _Node(model)
+    spans = [len(limit.nodes) for limit in node.limits]
+    kernels, tape = node.kernels(derivatives)
+    sizes = emit.defines(
+        STATES=model.states.size,
+        CONTROLS=model.controls.size,
+        PARAMETERS=model.parameters.size,
+        OBJECTIVES=len(model.objectives),
+        LIMITS=len(node.limits),
+        ROWS=sum(spans),
+        SOFT_ROWS=sum(len(one.nodes) for one in node.limits if one.penalty is not None),
+        RIGID_ROWS=sum(len(one.nodes) for one in node.limits if one.rigid),
+        STEPS=model.steps,
+        SCENARIOS=scenarios,
+        LINEAR_INPUTS=model.linear_inputs,
+        FREE_TIME=model.free_time,
+        RATE_BOUNDS=has_rate_bounds(model),
+        BEFORE=node.before.numel(),
+        TAPE=tape,
+        LANES=_LANES,
+        DURATION=model.duration,
+        SHORTEST=float(model.duration_bounds[0]),
+        LONGEST=float(model.duration_bounds[1]),
+        FEASIBLE=FEASIBILITY_TOLERANCE,
+    )
+    tables = [
+        emit.table("int", "limit_first", [limit.nodes.start for limit in node.limits]),
+        emit.table("int", "limit_row", list(accumulate(spans, initial=0))),
+        emit.table("int", "control_rated", model.rated_controls),
+        emit.table("double", "control_scale", model.controls.scale),
+    ]
+    return "\n".join([sizes, "".join(tables), node.sides(), kernels])
+
+
+class _Node:
+    """The symbols of one node, in the order of the fields in c/horizon.c.
+
+    A node sees two rows of the plan, `before` and `after`, and its rate is their difference.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.limits = sorted(model.limits, key=lambda one: (one.penalty is None, not one.rigid))
+        controls, point = model.controls.size, model.point
+        paired = model.linear_inputs or model.rated_controls.any()
+        self.before = ca.SX.sym("before", controls if paired else 0)
+        self.after, self.known = ca.SX.sym("after", controls), ca.SX.sym("known", controls)
+        free = ca.SX.sym("duration", int(model.free_time))
+        clock = ca.SX.sym("clock", 2)
+        self.duration = free if model.free_time else ca.SX(model.duration)
+        self.length = self.duration / model.steps
+        self.time = clock[0] + clock[1] * self.length
+        self.variables = stack([point.state, self.before, self.after, free])
+        self.fields = stack([self.variables, point.parameter, self.known, clock])
+
+    def sides(self) -> str:
+        """C for the lower and upper bounds of the controls, their rates, and the limits."""
+        model, pairs = self.model, []
+        for group in (model.controls, model.rates):
+            pairs += zip(group.lower.elements(), group.upper.elements(), strict=True)
+        for limit in self.limits:
+            needs = depends(limit.value, model.rates.symbols)[0] & (not model.linear_inputs)
+            active = ca.mmin(stack([1, *(self.known[int(i)] for i in np.flatnonzero(needs))]))
+            lower = ca.if_else(active, limit.lower / limit.scale, -np.inf)
+            pairs.append((lower, ca.if_else(active, limit.upper / limit.scale, np.inf)))
+        inputs = {"parameters": model.point.parameter, "known": self.known}
+        return emit.formula("node_sides", inputs, stack(side for pair in pairs for side in pair))
+
+    def kernels(self, derivatives: bool) -> tuple[str, int]:
+        """C for the outputs of an interval and of the end, and the length of their tape.
+
+        The values leave the results of their calls to libm on the tape. That makes the
+        derivatives plain arithmetic, which a compiler vectorises across nodes.
+        """
+        outputs = {"stage": self._outputs(end=False), "end": self._outputs(end=True)}
+        weights = ca.SX.sym("weights", outputs["end"].numel())
+        columns = {name: [column] for name, column in outputs.items()}
+        texts, longest = [], 0
+        if derivatives:
+            for macro, count in (("OUTPUT", weights.numel()), ("VARIABLE", self.variables.numel())):
+                calls = " ".join(f"DO({index})" for index in range(count))
+                texts.append(f"#define EACH_{macro}(DO) {calls}\n")
+            slopes = [ca.jacobian(column, self.variables) for column in outputs.values()]
+            curvatures = [self._curvature(column, weights) for column in outputs.values()]
+            for macro, pair in (("SLOPE", slopes), ("CURVATURE", curvatures)):
+                pattern = pair[0].sparsity() + pair[1].sparsity()
+                entries = enumerate(zip(*pattern.get_triplet(), strict=True))
+                calls = "".join(f" \\\n    DO({at}, {row}, {col})" for at, (row, col) in entries)
+                texts.append(f"#define {macro}S {pattern.nnz()}\n#define EACH_{macro}(DO){calls}\n")
+                for parts, matrix in zip(columns.values(), pair, strict=True):
+                    parts.append(stack(ca.project(matrix, pattern).nonzeros()))
+        for name, parts in columns.items():
+            text, tape = self._functions(name, emit.Graph([self.fields, weights], parts))
+            texts.append(text)
+            longest = max(longest, tape)
+        return "\n".join(texts), longest
+
+    def _functions(self, name: str, graph: emit.Graph) -> tuple[str, int]:
+        values, *derivatives = graph.outputs
+        taped = graph.costly(number for part in derivatives for number in part)
+        stores = {f"out[{index}]": number for index, number in enumerate(values)}
+        stores |= {f"tape[{index} * LANES]": number for index, number in enumerate(taped)}
+        body = ["(void)at; (void)tape;", *graph.statements(["at[{} * LANES]"], stores)]
+        texts = [
+            f"static void {name}_values(const double *restrict at, double *restrict tape, "
+            "double *restrict out) {\n" + "".join(f"    {line}\n" for line in body) + "}\n"
+        ]
+        first = self.fields.numel()
+        loads = {number: f"at[{first + i} * LANES + lane]" for i, number in enumerate(taped)}
+        kinds = (("slopes", ["at"]), ("curvatures", ["at", "weights"]))
+        for (kind, inputs), part in zip(kinds, derivatives, strict=False):
+            stores = {f"out[{index} * LANES + lane]": number for index, number in enumerate(part)}
+            lines = graph.statements([f"{n}[{{}} * LANES + lane]" for n in inputs], stores, loads)
+            loop = ["for (int lane = 0; lane < LANES; ++lane) {", *(f"    {x}" for x in lines), "}"]
+            texts.append(emit.function(f"{name}_{kind}", inputs, loop))
+        return "\n".join(texts), len(taped)
+
+    def _outputs(self, *, end: bool) -> ca.SX:
+        """The next state, the costs and the limits' scaled values."""
+        model = self.model
+        rate = ca.SX.zeros(model.controls.size)
+        if self.before.numel():
+            rate = (self.after - self.before) * (1 / self.length)
+            rate = rate if model.linear_inputs else self.known * rate
+        control = self.before if model.linear_inputs and not end else self.after
+        given = model.point
+        point = Point(
+            given.state, given.algebraic, control, rate, given.parameter, self.time, self.duration
+        )
+        if end:
+            state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
+        else:
+            state, _, costs = model.step(*point, self.after)
+        values = dict(zip(model.limits, model.limit_rows(*point)[0].elements(), strict=True))
+        rows = [
+            values[limit] * self._factor(limit)
+            if (model.steps in limit.nodes if end else limit.nodes.start < model.steps)
+            else 0
+            for limit in self.limits
+        ]
+        return ca.cse(ca.densify(stack([state, costs, *rows])))
+
+    def _factor(self, limit: Limit) -> ca.SX | float:
+        """A soft limit has sides of 0 or infinity, so its price can go into its value."""
+        if limit.penalty is None:
+            return 1 / limit.scale
+        return limit.penalty * (self.length if limit.on_path and not self.model.discrete else 1)
+
+    def _curvature(self, outputs: ca.SX, weights: ca.SX) -> ca.SX:
+        """The lower triangle of the Hessian of the weighted outputs."""
+        smooth = outputs.numel() - len(self.limits)
+        total = ca.hessian(ca.dot(weights[:smooth], outputs[:smooth]), self.variables)[0]
+        for row in range(smooth, outputs.numel()):
+            # A limit without weight may be singular there, and zero times infinity is NaN.
+            own = weights[row] * ca.hessian(outputs[row], self.variables)[0]
+            total += ca.SX(
+                own.sparsity(), stack(ca.if_else(weights[row], x, 0) for x in own.nonzeros())
+            )
+        return ca.tril(total)
