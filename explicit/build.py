@@ -5,9 +5,8 @@ import hashlib
 import io
 import json
 import os
-import pickle
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,8 +24,9 @@ from robust.uncertainty import Uncertainty, region_of, scenario_offsets
 from . import dispatch, library_file, signature
 from .domain import Domain
 from .grid import Grid
+from .interpolation import interpolation_loss
 from .invariance import require_invariance
-from .job import Job
+from .job import OFF_GRID, Job
 from .journal import Journal, out_of_room
 from .landscape import Landscape
 from .library import Library
@@ -112,23 +112,25 @@ def build_library(
             for chunk, records, _ in finished:
                 journal.add(chunk, records)
                 report.advance(len(records.counts))
-        source = _store(target, header, journal)
+        ((_, off_grid, _),) = _run_one(job, OFF_GRID, executor)
+        with _destination(target) as destination:
+            library_file.write(destination, header, journal.records())
+            with Library(destination) as library:
+                loss = interpolation_loss(problem, library, job.off_grid_points(), off_grid)
+            library_file.add_interpolation_loss(destination, loss)
         journal.discard()
-    return Library(source)
+    return Library(target or destination)
 
 
 def _run(
     job: Job, done: set[int], workers: int | None, executor: Any, report: BuildProgress
 ) -> dispatch.Finished:
     """The chunks that are still to do. The first runs alone, to time the rest."""
-    packed, left = pickle.dumps(job), job.chunks - len(done)
+    packed, left = job.packed, job.chunks - len(done)
     pending = (chunk for chunk in range(job.chunks) if chunk not in done)
     if not left:
         return
-    if executor is None:
-        (pilot,) = dispatch.in_this_process(packed, [next(pending)])
-    else:
-        (pilot,) = dispatch.on_executor(packed, [next(pending)], executor, 1)
+    (pilot,) = _run_one(job, next(pending), executor)
     seconds = pilot[2] * (left - 1)
     if executor is not None:
         known = len(executor.nthreads()) if hasattr(executor, "nthreads") else 0
@@ -147,17 +149,23 @@ def _run(
     yield from rest
 
 
-def _store(target: Path | None, header: Header, journal: Journal) -> Path | io.BytesIO:
+def _run_one(job: Job, chunk: int, executor: Any) -> dispatch.Finished:
+    if executor is None:
+        return dispatch.in_this_process(job.packed, [chunk])
+    return dispatch.on_executor(job.packed, [chunk], executor, 1)
+
+
+@contextlib.contextmanager
+def _destination(target: Path | None) -> Iterator[Path | io.BytesIO]:
     if target is None:
-        library_file.write(memory := io.BytesIO(), header, journal.records())
-        return memory
+        yield io.BytesIO()
+        return
     try:
         # The journal's lock makes this name ours, and a later build overwrites what a kill leaves.
         with atomic_write(target, suffix="writing") as temporary:
-            library_file.write(temporary, header, journal.records())
+            yield temporary
     except (OSError, RuntimeError) as error:
         raise out_of_room(target, error) from None
-    return target
 
 
 def _require_tabulable(model: Model) -> None:

@@ -26,9 +26,8 @@ class Colony:
         self.archives = Archives(len(nodes), size, landscape.genes, *landscape.outcome_shape)
         lower, upper, *self._rates, self._previous = landscape.limits(nodes)
         if not (lower <= upper).all():
-            raise ValueError(
-                f"A control's bounds are crossed at the node {nodes[(lower > upper).any(axis=1)][0]}."
-            )
+            node = nodes[(lower <= upper).all(axis=1).argmin()]
+            raise ValueError(f"A control's bounds are crossed at the node {node}.")
         self.idle = np.clip(0.0, lower, upper)
         self.idle[:, np.prod(landscape.plan_shape) :] = landscape.duration
         # Bounds that all nodes share broadcast faster.

@@ -46,7 +46,8 @@ def on_executor(packed: bytes, chunks: Iterable[int], executor: Any, workers: in
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), *future.result()
+                records, seconds = future.result()
+                yield running.pop(future), records, seconds
     except BrokenExecutor as error:
         raise RuntimeError(
             "A worker died. Finished chunks are kept: run the same build again to resume."

@@ -23,7 +23,8 @@ def encode(inputs: ca.SX, outputs: ca.SX) -> dict[str, Any]:
     """
     function = ca.Function("formula", [inputs], [ca.densify(outputs)], {"cse": True})
     steps: list[list[Any]] = []
-    results, step_in = [0] * outputs.numel(), {}
+    step_in: dict[int, int] = {}
+    results = [0] * outputs.numel()
     for index in range(function.n_instructions()):
         code = function.instruction_id(index)
         reads, writes = function.instruction_input(index), function.instruction_output(index)

@@ -80,7 +80,8 @@ def _observe(model: Model, givens: Array, control: Array, end: Array) -> _Observ
 
 def _differs(a: Array, b: Array) -> np.ndarray:
     """Which columns differ. Rows with NaN on both sides say nothing."""
-    return ~np.isclose(a, b, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True).all(axis=0)
+    close = np.isclose(a, b, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True)
+    return np.asarray(~close.all(axis=0))
 
 
 def _dynamics(domain: Domain, now: Array, actual: _Observed, image: _Observed) -> str:

@@ -11,11 +11,13 @@ import numpy as np
 
 from ocp.checks import Array
 
-from .grid import Grid, adjacent, node_values
+from .grid import Grid, adjacent, grid_range, node_values
 from .landscape import Landscape
 from .library_file import Records
 from .search import Search
 
+OFF_GRID = -1
+_OFF_GRID_POINTS = 64
 _EVALUATIONS_IN_A_CHUNK = 1 << 20
 _CHUNK_NODES = (8, 256)
 
@@ -31,6 +33,11 @@ class Job:
     signs: Array
 
     @cached_property
+    def packed(self) -> bytes:
+        """What `run_packed` takes."""
+        return pickle.dumps(self)
+
+    @cached_property
     def chunk_nodes(self) -> int:
         if self.search.polish:
             return _CHUNK_NODES[0]
@@ -44,11 +51,20 @@ class Job:
     def nodes(self, chunk: int) -> range:
         return range(self.grid.size)[chunk * self.chunk_nodes : (chunk + 1) * self.chunk_nodes]
 
+    def off_grid_points(self) -> Array:
+        """Random points of the grid's range, at which to measure what interpolation loses."""
+        shape = min(self.chunk_nodes, _OFF_GRID_POINTS), len(self.grid.axes)
+        return np.random.default_rng(self.search.seed).uniform(*grid_range(self.grid), shape)
+
     def run(self, chunk: int) -> tuple[Records, float]:
-        """The records of `chunk`, and the seconds that the search took."""
-        landscape, nodes = self.landscape, self.nodes(chunk)
-        values, evaluate = node_values(self.grid, nodes), landscape.evaluate
-        budget, neighbours = self.search._budget(landscape.genes), adjacent(self.grid, nodes)
+        """The records of `chunk`, or of the `OFF_GRID` points, and the seconds of the search."""
+        if chunk == OFF_GRID:
+            values, neighbours = self.off_grid_points(), []
+        else:
+            values = node_values(self.grid, self.nodes(chunk))
+            neighbours = adjacent(self.grid, self.nodes(chunk))
+        landscape, evaluate = self.landscape, self.landscape.evaluate
+        budget = self.search._budget(landscape.genes)
         began = time.perf_counter()
         colony = self.search._explore(landscape, values, self.size, budget, neighbours)
         seconds = time.perf_counter() - began
@@ -58,10 +74,10 @@ class Job:
         plans = archives.take(np.minimum(np.arange(self.size), counts[:, None] - 1))
         plans[empty] = colony.idle[empty, None]
         outcomes, _, penalties = evaluate(plans.reshape(-1, landscape.genes), values)
-        penalties = penalties.reshape(len(nodes), self.size, -1)
+        penalties = penalties.reshape(len(values), self.size, -1)
         costs = outcomes.reshape(*penalties.shape, -1) - penalties[..., None]
         costs[empty], penalties[empty] = np.inf, 0.0
-        plans = plans.reshape(len(nodes), self.size, *landscape.plan_shape)
+        plans = plans.reshape(len(values), self.size, *landscape.plan_shape)
         return Records(counts, archives.violations, plans, self.signs * costs, penalties), seconds
 
 

@@ -3,11 +3,11 @@
 import functools
 import os
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ocp import Problem
+from ocp import Problem, checks
 from ocp.checks import Array
 from ocp.conditions import Conditions, Now, check_names, read_conditions
 from ocp.model import model_of
@@ -19,6 +19,9 @@ from .domain import Domain
 from .grid import Grid, Indices, node_values, position
 from .library_file import LibraryError, Reader, Records, corrupted
 from .reduction import Reduction
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CACHE_BYTES = 64 * 2**20
 _SCAN_NODES = 1 << 16
@@ -50,12 +53,19 @@ class Library:
         The nodes.
     size
         The most plans at a node.
+    steps
+        The steps of a plan.
     objectives
         The objectives' names.
     scenarios
         Each uncertain quantity's offset in every scenario, by name.
     settings
         How it was built: the search, its seed, the uncertainty and the symmetry.
+    interpolation_loss
+        Measured in the build, at random off-grid states that have a feasible plan (`states`): by
+        how many of the objectives' scales the blended plan is further from the reference point
+        than a search at that state gets, at equal preference (`median`, `p90`), and the share of
+        blends that break a constraint (`infeasible`).
     """
 
     def __init__(self, source: Path | IO[bytes]) -> None:
@@ -78,7 +88,14 @@ class Library:
             raise corrupted(self._reader.name, error) from None
         self.grid: Grid = header.grid
         self.size: int = description["size"]
-        self.objectives = model.objective_names
+        self.objectives, self.steps = model.objective_names, model.steps
+        median, p90, infeasible, states = self._reader.interpolation_loss.tolist()
+        self.interpolation_loss = {
+            "median": median,
+            "p90": p90,
+            "infeasible": infeasible,
+            "states": int(states),
+        }
         block, read = header.block, self._reader.read
         self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(
             lambda number: read(number * block, (number + 1) * block)
@@ -109,17 +126,12 @@ class Library:
         return f"Library({self.grid}, size={self.size}, objectives={self.objectives})"
 
     def front(self, now: Now) -> NodeFront:
-        """The efficient set at the node nearest to `now`, with its plans turned to fit `now`."""
+        """The efficient set at the node nearest to `now`, with its plans turned to fit `now`.
+
+        `now` is as in `ocp.solve`, and may also name a vector's components as the grid does.
+        """
         model = self._skeleton
-        defaults = self._domain.fixed.copy()
-        defaults[self._domain.columns] = np.nan
-        declared = np.array(self._header.description["problem"]["parameter defaults"], dtype=float)
-        parameters = defaults[model.states.size :]
-        parameters[np.isnan(parameters)] = declared[np.isnan(parameters)]
-        known = {n: v for n, v in model.givens.split(defaults).items() if np.isfinite(v).all()}
-        givens = representative(
-            read_conditions(model, known | dict(check_names(model, now).items()))
-        )
+        givens = self._read_givens(now)
         reduced = self._domain.reduction.reduce(givens)
         steps = np.rint(position(self.grid, reduced[self._domain.columns])).astype(np.intp)
         node = np.ravel_multi_index(tuple(steps), self.grid.shape)
@@ -139,6 +151,16 @@ class Library:
         front.node = dict(zip(self.grid.axes, node_values(self.grid, node).tolist(), strict=True))
         front.clamped = bool(self._domain.outside(reduced))
         return front
+
+    def plot(self, *axes: str, at: Now = None, preference: Any = None) -> "Figure":
+        """A Matplotlib figure of the first input along one or two `axes` of the grid.
+
+        The other axes are held at the nodes nearest to `at`, or to zero. Each node's own front
+        gives the preference its scales.
+        """
+        from .library_plot import plot_policy
+
+        return plot_policy(self, axes or list(self.grid.axes)[:2], at, preference)
 
     def feasible_share(self) -> float:
         """The share of nodes that have a plan which meets the constraints in every scenario."""
@@ -165,6 +187,19 @@ class Library:
         stride = 64 * self._header.block
         for first in range(0, self.grid.size, stride):
             self._reader.read(first, first + stride)
+
+    def _read_givens(self, now: Now) -> Array:
+        model, fixed = self._skeleton, self._domain.fixed.copy()
+        declared = [None] * model.states.size + self._header.description["problem"][
+            "parameter defaults"
+        ]
+        fixed[self._domain.columns] = np.array(declared, dtype=float)[self._domain.columns]
+        if hasattr(now, "items"):
+            now = dict(now.items())  # type: ignore[union-attr]
+            for label in set(now) & set(model.givens.labels) - set(model.givens.slices):
+                fixed[model.givens.places[label]] = checks.number(label, now.pop(label))
+        known = {n: v for n, v in model.givens.split(fixed).items() if np.isfinite(v).all()}
+        return representative(read_conditions(model, {**known, **check_names(model, now)}))
 
     def _records(self, nodes: Indices) -> Records:
         places = (divmod(node, self._header.block) for node in nodes.tolist())

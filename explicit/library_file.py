@@ -88,6 +88,7 @@ def write(target: Path | IO[bytes], header: Header, runs: Iterable[Records]) -> 
         text = np.array([json.dumps(header.description).encode()])
         for name, array in {"description": text, **header.arrays}.items():
             file.create_dataset(name, data=array, fletcher32=True, track_times=False)
+        file.create_dataset("interpolation", data=np.zeros(4), fletcher32=True, track_times=False)
         datasets = [
             file.create_dataset(
                 name,
@@ -107,6 +108,12 @@ def write(target: Path | IO[bytes], header: Header, runs: Iterable[Records]) -> 
             first += len(records.counts)
 
 
+def add_interpolation_loss(target: Path | IO[bytes], loss: Array) -> None:
+    """Complete a file with what can only be measured on the library itself."""
+    with h5py.File(target, "r+") as file:
+        file["interpolation"][:] = loss
+
+
 class Reader:
     """An open library file. Records are read when they are asked for."""
 
@@ -116,6 +123,7 @@ class Reader:
         try:
             self._require_known_format()
             self.header = self._header()
+            self.interpolation_loss = self._dataset("interpolation")[:4].reshape(4)
             self._datasets = [self._dataset(name) for name in Records._fields]
             shapes = [(self.header.grid.size, *one) for one in self.header.record_shapes.values()]
             if [dataset.shape for dataset in self._datasets] != shapes:

@@ -5,8 +5,8 @@ import numpy as np
 
 from .buffered import Buffered
 from .checks import Array
-from .model import Model, Point
 from .ipopt import NOT_FINITE, OUT_OF_TIME
+from .model import Model, Point
 from .nlp import Attempt, Start
 from .solver import INFEASIBLE, Situation
 from .trajectory import FEASIBILITY_TOLERANCE, Trajectory
@@ -44,7 +44,8 @@ def explain(situation: Situation, start: Start, attempt: Attempt) -> str:
             advice = "One plan seldom meets an equality in every scenario: use a band or soft=."
         return f"No plan was found that meets the constraints. At best: {violated}. {advice}"
     details = f" Most violated there: {violated}." if violated else ""
-    return f"IPOPT stopped with {attempt.status}.{details} {_ADVICE.get(attempt.status, _GENERAL_ADVICE)}"
+    advice = _ADVICE.get(attempt.status, _GENERAL_ADVICE)
+    return f"IPOPT stopped with {attempt.status}.{details} {advice}"
 
 
 def worst_violations(situation: Situation, trajectory: Trajectory) -> str:

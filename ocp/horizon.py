@@ -6,6 +6,7 @@ The first has no offset. What the offsets cannot reach is shared with it.
 
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import casadi as ca
@@ -26,7 +27,7 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, offsets: Array) -> "Layout":
-        """The layout of `offsets`, which has a row for each scenario and a column for each given."""
+        """The layout of `offsets`, (scenario, given)."""
         return cls(len(offsets), tuple((offsets != 0).any(axis=0).tolist()))
 
     def packed(self, offsets: Array) -> Array:
@@ -135,14 +136,16 @@ class Horizon:
     def price(self, limit: Limit, decision: ca.SX) -> ca.SX:
         """What a unit of a soft limit's excess costs at one node."""
         integrated = limit.on_path and not self.model.discrete
-        return limit.penalty * (self.duration(decision) / self.model.steps if integrated else 1)
+        return (limit.penalty or 0.0) * (
+            self.duration(decision) / self.model.steps if integrated else 1
+        )
 
     def unroll(self, decision: ca.SX, stepper: Stepper) -> list[Path]:
         """The path of every scenario under `decision`: the flat plan, then a free duration."""
         model, duration = self.model, self.duration(decision)
         length = duration / model.steps
         controls = ca.vertsplit(decision[: model.plan_size], model.controls.size)
-        rates = [(b - a) / length for a, b in zip(controls, controls[1:], strict=False)]
+        rates = [(b - a) / length for a, b in pairwise(controls)]
         if not model.linear_inputs:
             rates.insert(0, self.known * (controls[0] - self.previous) / length)
             controls.append(controls[-1])

@@ -121,10 +121,9 @@ class _MultipleShooting:
         own = self._own(scenario, components)
         lifted = ca.SX(self._nominal[key]) if scenario else ca.SX.zeros(len(components))
         if own:
-            sides = [side[own] for side in bounds]
-            lifted[own] = self._program.variable(
-                guess[own], *sides, scale=self._scale[components][own]
-            )
+            lower, upper = (side[own] for side in bounds) if bounds else (-np.inf, np.inf)
+            scale = self._scale[components][own]
+            lifted[own] = self._program.variable(guess[own], lower, upper, scale)
         self._nominal.setdefault(key, lifted)
         return lifted
 

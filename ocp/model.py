@@ -127,7 +127,7 @@ class Model:
     @cached_property
     def rated_controls(self) -> np.ndarray:
         """Whether the rate of each control appears anywhere."""
-        return depends(stack(self.equations.values()), self.rates.symbols).any(axis=0)
+        return np.asarray(depends(stack(self.equations.values()), self.rates.symbols).any(axis=0))
 
     def reached_by(self, shifted: np.ndarray) -> np.ndarray:
         """Which of (states, algebraics, parameters) can change when the `shifted` givens do."""

@@ -12,9 +12,9 @@ from .actuators import Actuators
 from .checks import Array
 from .conditions import Conditions
 from .horizon import Layout
+from .ipopt import NOT_FINITE, OUT_OF_TIME
 from .methods import Method, read_method
 from .model import Model
-from .ipopt import NOT_FINITE, OUT_OF_TIME
 from .nlp import Attempt, Nlp, Start
 from .trajectory import FEASIBILITY_TOLERANCE, Rollout, Trajectory
 from .transcription import Goal, Transcription

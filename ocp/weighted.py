@@ -12,9 +12,9 @@ from .checks import Array
 from .conditions import Now, read_conditions, read_weights
 from .diagnosis import SolveError, explain
 from .guess import Guess, read_guess
+from .ipopt import NOT_FINITE
 from .methods import Method
 from .model import model_of
-from .ipopt import NOT_FINITE
 from .nlp import Attempt, Start
 from .problem import Problem
 from .program import Program

@@ -7,7 +7,7 @@ from .front import Front
 from .one_off import MinmaxSolution, solve_minmax
 from .online import RobustMPC
 from .sets import Ellipsoid, Samples
-from .uncertainty import Box
+from .uncertainty import Box, Uncertainty
 
 __all__ = [
     "Box",
@@ -17,6 +17,7 @@ __all__ = [
     "RobustMPC",
     "Samples",
     "Step",
+    "Uncertainty",
     "dominates",
     "efficient_set",
     "evaluate",

@@ -46,6 +46,12 @@ class Frame:
             np.where(np.isnan(self.scale), scale, self.scale),
         )
 
+    def spanning(self, outcomes: Array) -> "Frame":
+        """This frame, filled from fronts: `outcomes` (..., entry, scenario, objective)."""
+        corners = outcomes.max(axis=-2)
+        spread = np.ptp(corners, axis=-2, keepdims=True)
+        return self.filled(corners.min(axis=-2, keepdims=True), np.where(spread > 0, spread, 1.0))
+
 
 @dataclass(frozen=True, eq=False)
 class Aim:

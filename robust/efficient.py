@@ -162,7 +162,7 @@ def _distinct(attempts: list[Attempt], scale: Array) -> list[Attempt]:
     outcomes = np.array([attempt.trajectory.outcomes for attempt in attempts])
     corners = outcomes.max(axis=1) / scale
     kept: list[int] = []
-    for index in np.flatnonzero(undominated(outcomes)):
+    for index in np.flatnonzero(undominated(outcomes)).tolist():
         if not kept or np.abs(corners[kept] - corners[index]).max(axis=1).min() > _SAME_PLAN:
             kept.append(index)
     return [attempts[index] for index in kept]

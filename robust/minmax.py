@@ -9,9 +9,9 @@ import numpy as np
 
 from ocp.checks import Array
 from ocp.horizon import Layout
+from ocp.ipopt import OUT_OF_TIME
 from ocp.methods import Method
 from ocp.model import Model
-from ocp.ipopt import OUT_OF_TIME
 from ocp.nlp import Attempt, Start
 from ocp.solver import Situation, Solver
 

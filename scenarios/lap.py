@@ -16,6 +16,7 @@ from .tracks import Track
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 __all__ = ["Lap", "drive"]
 
@@ -74,6 +75,12 @@ class Lap:
         frame = pd.DataFrame(self.rows, columns=list(COLUMNS))
         frame[["x", "y"]] = self.track.to_file_coordinates(self.rows[:, 1:3])
         return frame
+
+    def plot(self, title: str = "") -> "Figure":
+        """A Matplotlib figure: the line coloured by distance, and signals along the lap."""
+        from .lap_plot import plot_lap
+
+        return plot_lap(self, title)
 
 
 def drive(

@@ -1,0 +1,31 @@
+"""The `paretompc` command."""
+
+import sys
+
+import typer
+
+from ocp import SolveError
+
+from . import build, drive, export, info
+
+app = typer.Typer(
+    help="Robust multi-objective model predictive control.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (drive.drive, build.build, info.info, export.export):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command. A mistake gets one message and exit code 2."""
+    try:
+        app(prog_name="paretompc")
+    except (ValueError, TypeError, OSError, SolveError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except RuntimeError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

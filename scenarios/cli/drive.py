@@ -1,0 +1,67 @@
+"""`paretompc drive`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from rich.console import Console
+from rich.progress import Progress
+
+from explicit import Library
+
+from .. import car_controllers, lap
+from ..tracks import BUILT_IN, load_track
+from . import common
+from .source import preset_of
+
+
+def drive(
+    track: Annotated[
+        str, typer.Argument(help=f"A CSV or GeoJSON file, or one of: {', '.join(BUILT_IN)}.")
+    ] = BUILT_IN[0],
+    method: Annotated[
+        Literal["hybrid", "online", "explicit", "nominal"], typer.Option(help="The controller.")
+    ] = "hybrid",
+    preset: common.Preset = None,
+    solver: common.Solver = "ipopt",
+    preference: Annotated[
+        str, typer.Option(help="The weights of safety and progress.")
+    ] = "0.9,0.1",
+    grid: common.GridName = None,
+    library: common.LibraryPath = None,
+    seed: common.Seed = 0,
+    out: Annotated[Path, typer.Option(help="The folder for lap.png and lap.csv.")] = Path("out"),
+    as_json: common.AsJson = False,
+) -> None:
+    """Drive one lap of a circuit."""
+    weights, circuit = common.read_weights(preference), load_track(track)
+    common.require_folder(out)
+    if library and (grid or method == "online"):
+        raise ValueError("--library goes with neither --grid nor --method online.")
+    if any((out / name).resolve() == Path(track).resolve() for name in ("lap.csv", "lap.png")):
+        raise ValueError(f"The lap would overwrite the track {track}. Choose another --out.")
+    opened = None if library is None else Library.open(library)
+    formulation = preset_of(preset, opened)
+    if opened is None and method != "online":
+        opened = car_controllers.cached_library(
+            formulation, grid or "coarse", nominal=method == "nominal"
+        )
+        print(f"Using the library {opened.path or 'in memory'}", file=sys.stderr)
+    controller = car_controllers.controller(method, formulation, library=opened, solver=solver)
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("Lap", total=circuit.length)
+        driven = lap.drive(
+            controller,
+            circuit,
+            preference=weights,
+            seed=seed,
+            on_progress=lambda metres: bar.update(task, completed=metres),
+        )
+        bar.update(task, completed=circuit.length if driven.lap_time else driven["s"][-1])
+    files = {
+        "table": common.save_table(driven.to_frame(), out / "lap.csv"),
+        "picture": common.save_figure(driven.plot(f"{circuit.name}, {method}"), out / "lap.png"),
+    }
+    settings = {"track": circuit.name, "method": method, "preset": formulation}
+    common.report(settings | driven.summary() | files, as_json)

@@ -1,0 +1,69 @@
+"""`paretompc export`"""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+import explicit
+from explicit import ExplicitMPC, HybridMPC, Library, build_library
+from robust import RobustMPC
+
+from .. import car, car_controllers
+from . import common
+from .source import Target, load_source, preset_of
+
+
+def export(
+    target: Target,
+    method: Annotated[
+        Literal["hybrid", "online", "explicit"] | None,
+        typer.Option(help="The controller.  [default: hybrid, or online if there is no grid]"),
+    ] = None,
+    preset: common.Preset = None,
+    grid: common.GridName = None,
+    library: common.LibraryPath = None,
+    preference: Annotated[str | None, typer.Option(help="The default weights.")] = None,
+    name: Annotated[str | None, typer.Option(help="The C prefix.  [default: PROBLEM]")] = None,
+    tables: Annotated[
+        Literal["float32", "int16"], typer.Option(help="How plans are stored.")
+    ] = "float32",
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier export.")
+    ] = False,
+    out: Annotated[Path | None, typer.Option(help="The folder.  [default: NAME_c]")] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Write a controller as self-contained C. Without --library, one is built if it is needed."""
+    opened = None if library is None else Library.open(library)
+    source = load_source(target, preset, grid, opened)
+    name = source.name if name is None else name
+    folder = out or Path(f"{name}_c")
+    common.require_folder(folder)
+    weights: Any = car.PREFERENCE if target == "car" else None
+    if preference is not None:
+        weights = common.read_numbers("--preference", preference)
+    method = method or ("hybrid" if opened or source.grid else "online")
+    controller: Any
+    if method == "online":
+        controller = RobustMPC(
+            source.problem, source.uncertainty, preference=weights, solver="native"
+        )
+    else:
+        if opened is None and target == "car":
+            opened = car_controllers.cached_library(preset_of(preset, None), grid or "coarse")
+        elif opened is None:
+            nodes = source.require_grid()
+            opened = build_library(
+                source.problem, source.uncertainty, nodes, symmetry=source.symmetry
+            )
+        if method == "hybrid":
+            controller = HybridMPC(source.problem, opened, preference=weights, solver="native")
+        else:
+            controller = ExplicitMPC(source.problem, opened, preference=weights)
+    report = explicit.export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
+    if as_json:
+        common.report(dataclasses.asdict(report), as_json)
+    else:
+        print(report)

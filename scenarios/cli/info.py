@@ -1,0 +1,117 @@
+"""`paretompc info`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from explicit import Library
+from ocp import Free
+from robust import Box
+
+from . import common
+from .source import Source, is_source, load_source
+
+
+def info(
+    target: Annotated[str, typer.Argument(help="A library file, or a problem: car or file.py.")],
+    preset: common.Preset = None,
+    grid: common.GridName = None,
+    library: common.LibraryPath = None,
+    front: Annotated[
+        str | None, typer.Option(metavar="x=1,v=0", help="Plot the front of the nearest node.")
+    ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option(metavar="x,v,m=1", help="Plot the first input along one or two axes."),
+    ] = None,
+    preference: Annotated[str | None, typer.Option(help="The weights for --policy.")] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the plots.")] = Path("out"),
+    as_json: common.AsJson = False,
+) -> None:
+    """Describe a library or a problem, and check the library's checksums."""
+    path = library if is_source(target) else Path(target)
+    opened = None if path is None else Library.open(path)
+    result: dict[str, Any] = {}
+    if is_source(target):
+        source = load_source(target, preset, grid, opened)
+        result = _describe_problem(source)
+        if opened:
+            opened.check(source.problem)
+    if opened:
+        opened.verify()
+        result |= describe_library(opened)
+    if front is not None or policy is not None:
+        if opened is None:
+            raise ValueError("--front and --policy plot a library: give one with --library.")
+        common.require_folder(out)
+        result |= _plot(opened, front, policy, preference, out)
+    common.report(result, as_json)
+
+
+def describe_library(library: Library) -> dict[str, Any]:
+    return {
+        "library": str(library.path and library.path.absolute()),
+        "bytes": library.path.stat().st_size if library.path else 0,
+        "objectives": library.objectives,
+        "grid": _axes(library.grid.axes),
+        "nodes": library.grid.size,
+        "size": library.size,
+        "scenarios": _count(library.scenarios),
+        **library.settings,
+        "feasible_share": library.feasible_share(),
+        "interpolation_loss": library.interpolation_loss,
+    }
+
+
+def _describe_problem(source: Source) -> dict[str, Any]:
+    problem, uncertainty = source.problem, source.uncertainty or Box()
+    return {
+        "problem": source.name,
+        "horizon": "free" if isinstance(problem.horizon, Free) else problem.horizon,
+        "steps": problem.steps,
+        "states": problem.states,
+        "controls": problem.controls,
+        "parameters": problem.parameters,
+        "objectives": problem.objectives,
+        "uncertainty": repr(uncertainty),
+        "scenarios": _count(uncertainty.scenarios(problem)),
+        "symmetry": repr(source.symmetry) if source.symmetry else "none",
+        "grid": _axes(source.grid.axes) if source.grid else {},
+        "nodes": source.grid.size if source.grid else 0,
+    }
+
+
+def _plot(
+    library: Library, front: str | None, policy: str | None, preference: str | None, out: Path
+) -> dict[str, Any]:
+    files: dict[str, Any] = {}
+    if front is not None:
+        names, values = _read_places("--front", front)
+        if names:
+            raise ValueError(f"--front takes name=value pairs, as in x=1,v=0, got {front!r}.")
+        found = library.front(dict.fromkeys(library.grid.axes, 0.0) | values)
+        figure = found.plot()
+        figure.suptitle(", ".join(f"{name} = {value:.3g}" for name, value in found.node.items()))
+        files |= {"node": found.node, "front": common.save_figure(figure, out / "front.png")}
+    if policy is not None:
+        names, values = _read_places("--policy", policy)
+        weights = None if preference is None else common.read_numbers("--preference", preference)
+        figure = library.plot(*names, at=values, preference=weights)
+        files["policy"] = common.save_figure(figure, out / "policy.png")
+    return files
+
+
+def _read_places(option: str, text: str) -> tuple[list[str], dict[str, float]]:
+    """The bare names, and the name=value pairs, of a list with commas."""
+    parts = [[side.strip() for side in part.split("=", 1)] for part in text.split(",") if part]
+    values = {p[0]: common.read_numbers(option, p[1])[0] for p in parts if len(p) == 2}
+    return [part[0] for part in parts if len(part) == 1], values
+
+
+def _axes(axes: dict[str, Any]) -> dict[str, Any]:
+    return {n: {"points": len(v), "from": float(v[0]), "to": float(v[-1])} for n, v in axes.items()}
+
+
+def _count(scenarios: dict[str, Any]) -> int:
+    return max(map(len, scenarios.values()), default=1)
