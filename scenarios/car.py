@@ -53,7 +53,7 @@ def lateral_dynamics(
     )
 
 
-def problem(preset: str = "preview") -> Problem:
+def problem(preset: str = "preview", *, inputs: int | None = None) -> Problem:
     """The car's problem, with the objectives `safety` and `progress`.
 
     Parameters
@@ -61,9 +61,14 @@ def problem(preset: str = "preview") -> Problem:
     preset
         "paper" has 10 inputs over 0.5 s. "preview" has 20 over 1 s, and `safety` includes a
         steering-rate cost.
+    inputs
+        Fewer inputs over the same horizon, to study the problem in a few dimensions.
     """
     steps = _pick("preset", preset, STEPS)
-    car = Problem(horizon=steps * STEP, steps=steps)
+    horizon, inputs = steps * STEP, steps if inputs is None else inputs
+    if inputs < 1 or steps % inputs:
+        raise ValueError(f"inputs must divide the preset's {steps} steps, got {inputs}.")
+    car = Problem(horizon, inputs, substeps=steps // inputs)
     kappa = car.parameter("kappa", default=0.0)
     left, right = car.parameter("left", default=10.0), car.parameter("right", default=10.0)
     mass, front_arm = car.parameter("mass", default=_MASS), car.parameter("Lf", default=_FRONT_ARM)
@@ -79,10 +84,9 @@ def problem(preset: str = "preview") -> Problem:
     )
 
     # 0.3 times the sum of the squared changes of steering.
-    smoothness = 0.3 * STEP * car.rate(u) ** 2 if preset == "preview" else 0
+    smoothness = 0.3 * horizon / inputs * car.rate(u) ** 2 if preset == "preview" else 0
     # Fixed scales give a preference one meaning all round the lap, and need one solve a step.
     # They make it a budget: safety may rise to about half of (progress weight / safety weight).
-    horizon = steps * STEP
     car.minimize("safety", running=d**2 + smoothness, scale=horizon, reference=0.0)
     car.maximize("progress", running=advance, scale=6 * horizon, reference=1.1 * SPEED * horizon)
     return car
