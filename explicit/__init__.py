@@ -3,6 +3,7 @@
 from .archive import Archive
 from .build import build_library
 from .controllers import ExplicitMPC, HybridMPC
+from .export import ExportReport, export_c
 from .grid import Grid
 from .library import Library
 from .library_file import LibraryError
@@ -13,6 +14,7 @@ __all__ = [
     "Archive",
     "Evolution",
     "ExplicitMPC",
+    "ExportReport",
     "Grid",
     "HybridMPC",
     "Library",
@@ -24,4 +26,5 @@ __all__ = [
     "Symmetry",
     "Translation",
     "build_library",
+    "export_c",
 ]

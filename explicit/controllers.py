@@ -16,7 +16,7 @@ from robust.controller import Choice, Controller
 from robust.uncertainty import Uncertainty
 
 from .library import Library, representative
-from .policy import BLENDS, Neighbourhood
+from .policy import BLENDS, TABLES, Neighbourhood
 
 
 class ExplicitMPC(Controller):
@@ -31,6 +31,8 @@ class ExplicitMPC(Controller):
     blend
         How the nodes around a state are weighted: by their inverse distance along each axis in
         turn ("multilinear"), or in a straight line ("inverse_distance"). Both count in grid steps.
+    tables
+        "float32" or "int16" rounds the library's numbers as `export_c` does with that format.
     preference, reference, scales
         As in `RobustMPC`. Where neither they nor the objectives give a reference or a scale, each
         node's own front does.
@@ -45,13 +47,16 @@ class ExplicitMPC(Controller):
         reference: Any = None,
         scales: Any = None,
         blend: str = "multilinear",
+        tables: str = "float64",
     ) -> None:
         self._library = _checked(problem, library)
         self._blend = checks.choice("blend", blend, BLENDS)
+        self._tables = checks.choice("format of the tables", tables, TABLES)
         super().__init__(problem, self._library._header.offsets, preference, reference, scales)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
-        around = Neighbourhood(self._library, representative(situation.conditions), self._blend)
+        givens = representative(situation.conditions)
+        around = Neighbourhood(self._library, givens, self._blend, self._tables)
         found = situation.roll_out(situation.actuators.admit(around.plan(preference, self._frame)))
         status = "looked up"
         if not found.feasible:
@@ -65,7 +70,7 @@ class HybridMPC(RobustMPC):
 
     Parameters
     ----------
-    library, blend
+    library, blend, tables
         As in `ExplicitMPC`.
     uncertainty
         The set that the refined plan must withstand. By default the library's scenarios.
@@ -79,15 +84,18 @@ class HybridMPC(RobustMPC):
         library: Library | str | os.PathLike[str],
         *,
         blend: str = "multilinear",
+        tables: str = "float64",
         uncertainty: Uncertainty | None = None,
         **settings: Any,
     ) -> None:
         self._library = _checked(problem, library)
         self._blend = checks.choice("blend", blend, BLENDS)
+        self._tables = checks.choice("format of the tables", tables, TABLES)
         super().__init__(problem, uncertainty or Samples(self._library.scenarios), **settings)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
-        around = Neighbourhood(self._library, representative(situation.conditions), self._blend)
+        givens = representative(situation.conditions)
+        around = Neighbourhood(self._library, givens, self._blend, self._tables)
         wanted = {"the library's plan": preference}
         if not self._frame.complete:
             names = (f"the library's best plan for {name!r}" for name in self._library.objectives)

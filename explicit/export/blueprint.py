@@ -1,0 +1,111 @@
+"""What an export needs to know of a controller, and what it must refuse."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocp import checks
+from ocp.checks import Array
+from ocp.conditions import over_horizon
+from ocp.horizon import Layout
+from ocp.methods import Collocation, read_method
+from ocp.model import Model, require_unedited
+from robust import RobustMPC
+from robust.controller import Controller
+from robust.native.solver import Options
+from robust.native.stages import require_expressible
+
+from ..controllers import ExplicitMPC, HybridMPC
+from ..library import Library
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """A controller as it is exported.
+
+    Attributes
+    ----------
+    twin
+        A Python controller with the solver and the tables of the export, and a memory of its own.
+    options
+        Those of the native solver, or None if the controller solves nothing.
+    guess
+        The user's guess of the plan; NaN where there is none.
+    """
+
+    twin: Controller
+    library: Library | None
+    blend: str
+    tables: str
+    options: Options | None
+    guess: Array
+
+    @classmethod
+    def of(cls, mpc: Any, tables: str) -> "Blueprint":
+        if not isinstance(mpc, ExplicitMPC | RobustMPC):
+            raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
+        _require_exportable(mpc)
+        twin, library, blend, options = copy.copy(mpc), None, "", None
+        guess = np.full(mpc._model.plan_shape, np.nan)
+        if isinstance(twin, ExplicitMPC | HybridMPC):
+            library, blend, twin._tables = twin._library, twin._blend, tables
+        if isinstance(twin, RobustMPC):
+            _fill_guess(twin._model, twin._guess, guess)
+            # IPOPT's options and its way of shooting do not change the problem that is solved.
+            twin._options = twin._options if twin._solver == "native" else {}
+            twin._solver, twin._method = "native", None
+            twin._refiner = twin._build_refiner(Layout.of(twin._offsets))
+            options = Options.read(twin._options)
+        twin.reset()
+        return cls(twin, library, blend, tables, options, guess)
+
+    @property
+    def model(self) -> Model:
+        return self.twin._model
+
+    @property
+    def kind(self) -> str:
+        return "online" if self.library is None else "hybrid" if self.options else "explicit"
+
+
+def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
+    model = mpc._model
+    try:
+        require_unedited(mpc.problem, model, "controller")
+    except RuntimeError as error:
+        raise ValueError(str(error)) from None
+    if options := getattr(mpc, "_unexportable", ()):
+        raise ValueError(
+            f"The export cannot take {', '.join(options)}. Build the controller without that."
+        )
+    if np.isfinite(mpc._time_limit):
+        raise ValueError(
+            "The export cannot take time_limit, since it reads no clock. Build the controller "
+            "without it, and set max_iterations or interrupt in the input of the C step."
+        )
+    require_expressible(model, "The export")
+    if isinstance(mpc, RobustMPC) and isinstance(read_method(model, mpc._method), Collocation):
+        raise ValueError(
+            "The export cannot take method='collocation': it integrates by RK4. Build the "
+            "controller without method=."
+        )
+
+
+def _fill_guess(model: Model, guess: Any, plan: Array) -> None:
+    """Guesses of states do not matter: in single shooting they follow from the plan."""
+    if guess is not None and not hasattr(guess, "items"):
+        raise TypeError(f"guess must map names to values, such as {{'u': 0.0}}, got {guess!r}.")
+    for name, value in (guess or {}).items():
+        checks.choice("variable in the guess", name, [*model.controls.slices, *model.states.slices])
+        if name not in model.controls:
+            continue
+        if callable(value):
+            raise ValueError(
+                f"The export cannot take a function as the guess of {name!r}. Give a number, or "
+                "an array over the horizon."
+            )
+        columns, nodes = plan[:, model.controls.slices[name]], np.zeros(model.steps + 1)
+        rows = over_horizon(f"The guess of {name!r}", value, columns.shape[1], nodes)
+        columns[:] = rows[: len(plan)]

@@ -1,0 +1,208 @@
+/* The functions of the header: checks, clock and memory around the choice of a plan. */
+
+typedef struct {
+#if PMPC_HAS_SOLVER
+    Refiner refiner;
+#else
+    Horizon horizon;
+#endif
+    Memory last, last_good;
+    double clock; /* the time of the last call */
+    double time, previous[CONTROLS], preference[OBJECTIVES], decision[DECISION];
+    double parameters[STEPS + 1][SOME(PARAMETERS)]; /* the last that were valid, if last.exists */
+} Controller;
+
+/* The compiler stops here if the header's workspace is too small on this platform. */
+typedef char workspace_is_large_enough[sizeof(Controller) <= sizeof(pmpc_workspace) ? 1 : -1];
+
+#if PMPC_HAS_SOLVER
+#define HORIZON_OF(c) (&(c)->refiner.sqp.program.horizon)
+#else
+#define HORIZON_OF(c) (&(c)->horizon)
+#endif
+
+static Controller *controller_in(pmpc_workspace *workspace) { return (void *)workspace; }
+
+/* Reads the clock, the last input and the preference. Returns whether the input is valid. */
+static int read_input(Controller *c, const pmpc_input *input) {
+    double largest = 0;
+    int valid = all_finite(input->state, STATES) && all_finite(input->preference, OBJECTIVES) &&
+                all_finite((const double *)input->parameters, (STEPS + 1) * PARAMETERS) &&
+                input->max_iterations >= 0;
+    c->time = c->last.exists ? c->clock + interval_of(&c->last) : 0;
+    if (input->has_time && isfinite(input->time)) c->time = input->time;
+    valid &= !input->has_time || isfinite(input->time);
+    c->clock = c->time;
+    for (int i = 0; i < CONTROLS; ++i) {
+        const int given = input->has_previous[i] && isfinite(input->previous[i]);
+        c->previous[i] = given ? input->previous[i] : applied_before(&c->last, c->time, i);
+        valid &= given || !input->has_previous[i];
+    }
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        largest = larger(largest, input->preference[i]);
+        valid &= input->preference[i] >= 0;
+    }
+    if (!valid || largest == 0) return 0;
+    for (int i = 0; i < OBJECTIVES; ++i) c->preference[i] = input->preference[i] / largest;
+    return 1;
+}
+
+static int load_horizon(Controller *c, const double *state, const double *parameters) {
+    return set_conditions(HORIZON_OF(c), state, parameters, c->previous, c->time, scenario_offsets);
+}
+
+static void write_plan(const Controller *c, pmpc_output *output) {
+    memcpy(output->plan, c->decision, sizeof output->plan);
+    memcpy(output->u, c->decision, sizeof output->u);
+    output->duration = duration_of(c->decision);
+    output->violation = NAN;
+    for (int i = 0; i < OBJECTIVES; ++i) output->worst_case[i] = NAN;
+}
+
+/* Goes on with the last plan, or idles. The bounds are those of the given parameters, where the
+ * last valid ones, or else the defaults, stand in for any that are not finite or cross them. */
+static pmpc_status refuse_input(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    double parameters[STEPS + 1][SOME(PARAMETERS)] = {{0}};
+    for (int trusting = 1; trusting >= 0; --trusting) {
+        for (int k = 0; k <= STEPS; ++k)
+            for (int i = 0; i < PARAMETERS; ++i) {
+                double value = c->last.exists ? c->parameters[k][i] : default_givens[STATES + i];
+                if (trusting && isfinite(input->parameters[k][i])) value = input->parameters[k][i];
+                parameters[k][i] = isfinite(value) ? value : 0;
+            }
+        if (load_horizon(c, input->state, (const double *)parameters)) break;
+    }
+    if (c->last.exists)
+        shift_plan(&c->last, (int)larger(steps_until(&c->last, c->time), 0), c->decision);
+    else
+        idle_plan(HORIZON_OF(c), c->decision);
+    admit(HORIZON_OF(c), c->decision);
+    for (int j = 0; j < DECISION; ++j)
+        if (!isfinite(c->decision[j])) c->decision[j] = 0;
+    write_plan(c, output);
+    return PMPC_BAD_INPUT;
+}
+
+#if PMPC_HAS_LIBRARY
+static void take_library_plan(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    Cell cell;
+    find_cell(input, &cell);
+    output->clamped = cell.clamped;
+    blend_plan(&cell, c->preference, c->decision);
+    admit(HORIZON_OF(c), c->decision);
+}
+#endif
+
+#if PMPC_HAS_SOLVER
+static void take_guess(Controller *c, double *decision) {
+    idle_plan(HORIZON_OF(c), decision);
+    for (int j = 0; j < PLAN; ++j)
+        if (!isnan(guessed_plan[j])) decision[j] = guessed_plan[j];
+    admit(HORIZON_OF(c), decision);
+}
+
+/* Lists the library's plans and the last good plan as starts. Returns how many there are. */
+static int list_warm_starts(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    Attempt *starts = c->refiner.starts;
+    int count = 0;
+#if PMPC_HAS_LIBRARY
+    Cell cell;
+    find_cell(input, &cell);
+    output->clamped = cell.clamped;
+    blend_plan(&cell, c->preference, starts[count++].decision);
+    for (int i = 0; i < OBJECTIVES && !COMPLETE_FRAME; ++i) {
+        double alone[OBJECTIVES] = {0};
+        alone[i] = 1;
+        blend_plan(&cell, alone, starts[count++].decision);
+    }
+#else
+    (void)input, (void)output;
+#endif
+    const int steps = c->last_good.exists ? steps_until(&c->last_good, c->time) : -1;
+    if (steps >= 0 && steps <= STEPS) shift_plan(&c->last_good, steps, starts[count++].decision);
+    for (int k = 0; k < count; ++k) admit(HORIZON_OF(c), starts[k].decision);
+    return count;
+}
+
+static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    Refiner *r = &c->refiner;
+    memcpy(r->frame.reference, frame_reference, sizeof r->frame.reference);
+    memcpy(r->frame.scale, frame_scale, sizeof r->frame.scale);
+    memcpy(r->preference, c->preference, sizeof r->preference);
+    r->sqp.tolerance = TOLERANCE;
+    r->sqp.most_iterations = input->max_iterations;
+    r->sqp.interrupted = input->interrupt;
+    r->sqp.context = input->context;
+    r->sqp.iterations = 0;
+    const int warm = list_warm_starts(c, input, output);
+    r->start_count = warm ? warm : 1;
+    if (!warm) take_guess(c, r->starts[0].decision);
+    if (refine(r) && warm) {
+        take_guess(c, r->starts[0].decision);
+        retry(r);
+    }
+    memcpy(c->decision, r->result.decision, sizeof c->decision);
+    if (r->result.ending != NOT_FINITE) remember(&c->last_good, c->decision, c->time, c->previous);
+    output->iterations = (int)r->sqp.iterations;
+    return (pmpc_status)r->result.ending; /* the two lists are in the same order */
+}
+#else
+static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    Score score;
+    take_library_plan(c, input, output);
+    score_plan(HORIZON_OF(c), c->decision, &score);
+    return score.shortfall == 0 ? PMPC_OK : isinf(score.shortfall) ? PMPC_MODEL_FAILED : PMPC_INFEASIBLE;
+}
+#endif
+
+static void write_outcome(Controller *c, pmpc_output *output) {
+    const double *lines = HORIZON_OF(c)->lines;
+    Score score;
+    score_plan(HORIZON_OF(c), c->decision, &score);
+    output->violation = score.shortfall;
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        double worst = lines[COST_LINE(i, 0)];
+        for (int s = 1; s < SCENARIOS && !isnan(worst); ++s) worst = larger(worst, lines[COST_LINE(i, s)]);
+        output->worst_case[i] = objective_signs[i] * worst;
+    }
+}
+
+static int begin_call(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    output->clamped = output->iterations = 0;
+    return read_input(c, input) && load_horizon(c, input->state, (const double *)input->parameters);
+}
+
+static void end_call(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    memcpy(c->parameters, input->parameters, sizeof c->parameters);
+    remember(&c->last, c->decision, c->time, c->previous);
+    write_plan(c, output);
+}
+
+pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
+    Controller *c = controller_in(workspace);
+    if (!begin_call(c, input, output)) return refuse_input(c, input, output);
+    const pmpc_status status = choose_plan(c, input, output);
+    end_call(c, input, output);
+    write_outcome(c, output);
+    return status;
+}
+
+#if PMPC_HAS_LIBRARY
+pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
+    Controller *c = controller_in(workspace);
+    if (!begin_call(c, input, output)) return refuse_input(c, input, output);
+    take_library_plan(c, input, output);
+    end_call(c, input, output);
+    return PMPC_OK;
+}
+#endif
+
+void pmpc_init(pmpc_workspace *workspace) { memset(workspace, 0, sizeof *workspace); }
+
+void pmpc_reset(pmpc_workspace *workspace) {
+    Controller *c = controller_in(workspace);
+    c->last.exists = c->last_good.exists = 0;
+#if PMPC_HAS_SOLVER
+    c->refiner.has_scale = 0;
+#endif
+}

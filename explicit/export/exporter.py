@@ -1,0 +1,100 @@
+"""Writing a controller out as C."""
+
+import os
+from pathlib import Path
+
+from ocp import checks
+from ocp.compiler import CompileError
+from ocp.conditions import Now
+from robust import RobustMPC
+
+from ..controllers import ExplicitMPC
+from . import footprint, names, sources
+from .blueprint import Blueprint
+from .destination import check_folder, staged
+from .report import ExportReport
+from .tables import Tables, write_tables
+from .vectors import make_vectors
+
+
+def export_c(
+    mpc: ExplicitMPC | RobustMPC,
+    folder: str | os.PathLike[str],
+    *,
+    name: str,
+    tables: str = "float32",
+    overwrite: bool = False,
+    now: Now = None,
+) -> ExportReport:
+    """Write `mpc` as C99 that needs only libm, with build files, an example and a self-test.
+
+    The export solves with the native solver, whatever the controller's `solver`. The controller
+    itself is left as it is.
+
+    Parameters
+    ----------
+    name
+        The prefix of every symbol, and the name of the header.
+    tables
+        The format of a library's plans: "float32", or "int16" for about half the flash.
+    overwrite
+        Whether `folder` may hold files already. Only those that the export writes are replaced.
+    now
+        Typical states and parameters, for the example and the self-test. By default they come from
+        the library's grid, or from the problem's defaults.
+    """
+    name = names.checked_name(name)
+    checks.choice("format of the tables", tables, ("float32", "int16"))
+    if not isinstance(folder, str | os.PathLike):
+        raise TypeError(f"folder must be a path, got {folder!r}.")
+    if not isinstance(overwrite, bool):
+        raise TypeError(f"overwrite must be True or False, got {overwrite!r}.")
+    footprint.find_compiler()
+    try:
+        blueprint = Blueprint.of(mpc, tables)
+    except CompileError as error:
+        raise OSError(str(error)) from None
+    target, library = Path(folder), blueprint.library
+    units = [f"{name}.c"] + [f"{name}_tables.c"] * (library is not None)
+    files = [f"{name}.h", *units, f"{name}_main.c", f"{name}_selftest.c"]
+    files += ["Makefile", "CMakeLists.txt"]
+    check_folder(target, files, overwrite)
+    vectors = make_vectors(blueprint, now)
+
+    with staged(target) as stage:
+        written = Tables()
+        if library is not None:
+            with (stage / units[1]).open("wb") as file:
+                file.write(sources.render("tables.c", name).encode())
+                written = write_tables(file, library, tables, name)
+        source = sources.implementation(blueprint, name, written.declarations)
+        roomy = sources.header(blueprint, name, footprint.AMPLE_WORKSPACE)
+        needs = footprint.measure(name, roomy, source)
+        objects = " ".join(unit.removesuffix(".c") + ".o" for unit in units)
+        texts = {
+            f"{name}.h": sources.header(blueprint, name, needs.workspace),
+            f"{name}.c": source,
+            f"{name}_main.c": sources.example(blueprint, name, vectors[0]),
+            f"{name}_selftest.c": sources.selftest(name, vectors),
+            "Makefile": sources.render("Makefile.in", name, objects=objects),
+            "CMakeLists.txt": sources.render("CMakeLists.txt.in", name, sources=" ".join(units)),
+        }
+        for file_name, text in texts.items():
+            (stage / file_name).write_text(text, encoding="ascii", newline="\n")
+
+    return ExportReport(
+        name=name,
+        folder=str(target),
+        controller=blueprint.kind,
+        files=files,
+        indices=names.index_constants(blueprint.model, name),
+        flash_bytes=needs.code + written.size,
+        code_bytes=needs.code,
+        table_bytes=written.size,
+        ram_bytes=needs.workspace + needs.stack + needs.arguments,
+        workspace_bytes=needs.workspace,
+        stack_bytes=needs.stack,
+        tables=None if library is None else tables,
+        table_error=written.plan_error,
+        outcome_error=written.outcome_error,
+    )
