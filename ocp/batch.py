@@ -19,8 +19,12 @@ from .vectorize import can_vectorize, kernel_source
 _BACKENDS = ("simd", "c", "interpreter")
 # Past this many operations the compiler would take minutes.
 _MOST_COMPILED = 500_000
-# Without -fno-builtin, GCC merges sin and cos into a call that it cannot vectorise.
-_SIMD_FLAGS = ("-O2", "-fopenmp-simd", "-fno-builtin-sin", "-fno-builtin-cos")
+# On straight-line code -O2 takes longer than -O1 and gains nothing. Without -fno-builtin, GCC
+# merges sin and cos into a call that it cannot vectorise.
+_SIMD_FLAGS = (
+    *("-O1", "-ftree-vectorize", "-fexpensive-optimizations", "-fopenmp-simd"),
+    *("-fno-builtin-sin", "-fno-builtin-cos"),
+)
 _INTERPRETED_ROWS = 32
 
 

@@ -13,10 +13,11 @@ import numpy as np
 from .batch import CompiledFunction
 from .checks import Array
 from .compiler import has_compiler
-from .vectorize import can_vectorize
+from .vectorize import calls_libm, can_vectorize
 
-# In operations of the program: below, the interpreter is quick enough; above, the compiler slow.
-_WORTH_COMPILING = (3_000, 25_000)
+# In operations of the program, with a sine or the like as ten: below, the interpreter is quick
+# enough; above, the compiler is slow.
+_WORTH_COMPILING = (5_500, 25_000)
 
 
 class LaneDerivatives:
@@ -63,9 +64,9 @@ class LaneDerivatives:
     def pay_off(nlp: dict[str, ca.SX]) -> bool:
         program = ca.Function("program", [nlp["x"], nlp["p"]], [nlp["f"], nlp["g"]])
         least, most = _WORTH_COMPILING
-        return (
-            least <= program.n_instructions() <= most and can_vectorize(program) and has_compiler()
-        )
+        codes = map(program.instruction_id, range(min(program.n_instructions(), most + 1)))
+        work = sum(10 if calls_libm(code) else 1 for code in codes)
+        return least <= work <= most and can_vectorize(program) and has_compiler()
 
 
 class _Callback(ca.Callback):

@@ -68,17 +68,21 @@ class Row(NamedTuple):
     upper: ca.SX
     active: ca.SX
 
+    def margins(self) -> list[ca.SX]:
+        """By how much each side that exists is exceeded: negative inside."""
+        below, above = self.lower - self.value, self.value - self.upper
+        return [below] * self.limit.has_lower + [above] * self.limit.has_upper
+
     def excess(self) -> ca.SX:
         """How far the value lies outside its sides, in its own unit."""
-        below = positive_part(self.lower - self.value) if self.limit.has_lower else 0
-        above = positive_part(self.value - self.upper) if self.limit.has_upper else 0
-        return self.active * (below + above)
+        return self.active * sum(map(positive_part, self.margins()))
 
 
 @dataclass(frozen=True, eq=False)
 class Path:
     """One scenario's trajectory."""
 
+    plan: ca.SX
     points: list[Point]
     costs: ca.SX
     rows: list[Row]
@@ -87,8 +91,9 @@ class Path:
 class Horizon:
     """The symbols of a solve's conditions and offsets, and the paths that follow from a plan."""
 
-    def __init__(self, model: Model, layout: Layout) -> None:
-        self.model, self.layout = model, layout
+    def __init__(self, model: Model, layout: Layout, shared: int | None = None) -> None:
+        """If only the first `shared` inputs are common, each scenario has its own after them."""
+        self.model, self.layout, self.shared = model, layout, shared
         self.state = ca.SX.sym("state", model.states.size)
         self.parameters = ca.SX.sym("parameters", model.parameters.size, model.steps + 1)
         self.previous = ca.SX.sym("previous", model.controls.size)
@@ -104,10 +109,21 @@ class Horizon:
                 self._shifts[index, scenario] = ca.SX.sym("offset")
         self.offsets = stack(s for s in self._shifts.elements() if s.is_symbolic())
         self.reached = model.reached_by(shifted)
+        if shared is not None:
+            self.reached[: model.states.size + model.algebraics.size] = True
         limits = stack(ca.horzcat(one.value, one.lower, one.upper).T for one in model.limits)
         symbols = stack([model.point.state, model.point.algebraic, model.point.parameter])
         reached = (depends(limits, symbols) & self.reached).any(axis=1).reshape(-1, 3).any(axis=1)
-        self.varying_limits = {one for one, hit in zip(model.limits, reached, strict=True) if hit}
+        self._varying = {one for one, hit in zip(model.limits, reached, strict=True) if hit}
+
+    def varies(self, row: Row) -> bool:
+        """Whether `row` can differ between the scenarios."""
+        if row.limit in self._varying:
+            return True
+        # The rate of a linear input looks one value ahead.
+        model = self.model
+        ahead = model.linear_inputs and bool(depends(row.limit.value, model.rates.symbols).any())
+        return self.shared is not None and row.node + ahead >= self.shared
 
     def parameter(self, scenario: int, node: int) -> ca.SX:
         return self.parameters[:, node] + self._shifts[self.model.states.size :, scenario]
@@ -140,37 +156,41 @@ class Horizon:
             self.duration(decision) / self.model.steps if integrated else 1
         )
 
-    def unroll(self, decision: ca.SX, stepper: Stepper) -> list[Path]:
-        """The path of every scenario under `decision`: the flat plan, then a free duration."""
-        model, duration = self.model, self.duration(decision)
-        length = duration / model.steps
-        controls = ca.vertsplit(decision[: model.plan_size], model.controls.size)
+    def unroll(
+        self, decision: ca.SX, stepper: Stepper, plans: list[ca.SX] | None = None
+    ) -> list[Path]:
+        """The path of every scenario under `decision`: the flat plan, then a free duration.
+
+        With recourse, each scenario follows its own of the flat `plans`.
+        """
+        plans = plans or [decision[: self.model.plan_size]] * self.layout.scenarios
+        duration = self.duration(decision)
+        return [
+            self._path(scenario, plan, duration, stepper) for scenario, plan in enumerate(plans)
+        ]
+
+    def _path(self, scenario: int, plan: ca.SX, duration: ca.SX, stepper: Stepper) -> Path:
+        model, length = self.model, duration / self.model.steps
+        controls = ca.vertsplit(plan, model.controls.size)
         rates = [(b - a) / length for a, b in pairwise(controls)]
         if not model.linear_inputs:
             rates.insert(0, self.known * (controls[0] - self.previous) / length)
             controls.append(controls[-1])
         rates.append(rates[-1])
 
-        paths = []
-        for scenario in range(self.layout.scenarios):
-            state = self.state + self._shifts[: model.states.size, scenario]
-            algebraic = ca.SX(ca.DM(model.algebraics.defaults))
-            points, costs = [], ca.SX.zeros(len(model.objectives))
-            for node in range(model.steps + 1):
-                parameter, time = self.parameter(scenario, node), self.time + node * length
-                point = Point(
-                    state, algebraic, controls[node], rates[node], parameter, time, duration
-                )
-                if model.algebraics.size:
-                    point = point._replace(algebraic=stepper.algebraics(scenario, node, point))
-                points.append(point)
-                if node < model.steps:
-                    state, algebraic, cost = stepper.advance(
-                        scenario, node, point, controls[node + 1]
-                    )
-                    costs += cost
-            paths.append(Path(points, costs + model.terminal(*points[-1]), self._rows(points)))
-        return paths
+        state = self.state + self._shifts[: model.states.size, scenario]
+        algebraic = ca.SX(ca.DM(model.algebraics.defaults))
+        points, costs = [], ca.SX.zeros(len(model.objectives))
+        for node in range(model.steps + 1):
+            parameter, time = self.parameter(scenario, node), self.time + node * length
+            point = Point(state, algebraic, controls[node], rates[node], parameter, time, duration)
+            if model.algebraics.size:
+                point = point._replace(algebraic=stepper.algebraics(scenario, node, point))
+            points.append(point)
+            if node < model.steps:
+                state, algebraic, cost = stepper.advance(scenario, node, point, controls[node + 1])
+                costs += cost
+        return Path(plan, points, costs + model.terminal(*points[-1]), self._rows(points))
 
     def _rows(self, points: list[Point]) -> list[Row]:
         rows, always = [], ca.SX(1)

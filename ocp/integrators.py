@@ -21,6 +21,7 @@ def step_function(model: "Model") -> ca.Function:
         outputs = _implicit(model, end_control)
     else:
         outputs = _runge_kutta(model, end_control)
+    outputs[2] = outputs[2] + model.stage_costs
     return ca.Function("step", [*start, end_control], outputs)
 
 

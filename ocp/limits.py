@@ -53,16 +53,20 @@ def collect_limits(model: "Model", constraints: list[Constraint]) -> list[Limit]
     for constraint in constraints:
         labels = component_labels(constraint.name, len(constraint.rows))
         for label, (value, equality) in zip(labels, constraint.rows, strict=True):
-            on_path = constraint.at == "path"
+            nodes = {
+                "path": _path_nodes(model, value),
+                "stage": range(model.steps),
+                "end": range(model.steps, model.steps + 1),
+            }
             limits.append(
                 Limit(
                     f"constraint {label!r}",
                     value,
                     ca.SX(0.0 if equality else -np.inf),
                     ca.SX(0.0),
-                    _path_nodes(model, value) if on_path else range(model.steps, model.steps + 1),
+                    nodes[constraint.at],
                     penalty=constraint.soft,
-                    on_path=on_path,
+                    on_path=constraint.at != "end",
                     equality=equality,
                 )
             )

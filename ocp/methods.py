@@ -95,17 +95,18 @@ class _MultipleShooting:
         return algebraic
 
     def advance(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
-        arrival, algebraic, cost = self._interval(scenario, node, point, end)
-        guess = self._guess(scenario, node + 1)[self._states, 0]
-        bounds = (
-            self._state_bounds(self._horizon.parameter(scenario, node + 1)) if self._bounded else ()
-        )
-        state = self._lift(scenario, (node, "state"), self._states, guess, *bounds)
-        self._tie(scenario, self._states, (arrival - state) / ca.DM(self.model.states.scale))
-        return [state, algebraic, cost]
+        arrival, algebraic, cost = self.model.step(*point, end)
+        return [self._join(scenario, arrival, self._next_state(scenario, node)), algebraic, cost]
 
-    def _interval(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
-        return list(self.model.step(*point, end))
+    def _next_state(self, scenario: int, node: int) -> ca.SX:
+        guess = self._guess(scenario, node + 1)[self._states, 0]
+        parameter = self._horizon.parameter(scenario, node + 1)
+        bounds = self._state_bounds(parameter) if self._bounded else ()
+        return self._lift(scenario, (node, "state"), self._states, guess, *bounds)
+
+    def _join(self, scenario: int, arrival: ca.SX, state: ca.SX) -> ca.SX:
+        self._tie(scenario, self._states, (arrival - state) / ca.DM(self.model.states.scale))
+        return state
 
     def _guess(self, scenario: int, node: int) -> ca.SX:
         return self._guesses[scenario * (self.model.steps + 1) + node]
@@ -144,15 +145,28 @@ class _Collocation(_MultipleShooting):
             for element in range(self.model.substeps)
         ]
 
-    def _interval(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
+    def advance(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
         first, last = self._guess(scenario, node), self._guess(scenario, node + 1)
-        components = (self._states + self._algebraics) * len(self._fractions)
-        cost = 0
+        column, states = self._states + self._algebraics, len(self._states)
+        components = column * len(self._fractions)
+        following, cost = self._next_state(scenario, node), self.model.stage(*point)
+        # Radau's last point is the next node, whose states then need no variables of their own.
+        reaches_node = self._fractions[-1] == 1
         for index, element in enumerate(self._elements):
             fractions = ca.DM([(index + f) / self.model.substeps for f in self._fractions])
-            guess = first @ (1 - fractions).T + last @ fractions.T
-            stages = self._lift(scenario, (node, index), components, ca.vec(guess))
-            residuals, state, increment = element(*point, end, ca.reshape(stages, guess.shape))
+            stages = ca.vec(first @ (1 - fractions).T + last @ fractions.T)
+            free = list(range(len(components)))
+            if reaches_node and element is self._elements[-1]:
+                at_node = free[-len(column) :][:states]
+                free = [at for at in free if at not in at_node]
+                stages[at_node, 0] = following
+            lifted = [components[at] for at in free]
+            stages[free, 0] = self._lift(scenario, (node, index), lifted, stages[free, 0])
+            residuals, state, increment = element(
+                *point, end, ca.reshape(stages, len(column), len(self._fractions))
+            )
             self._tie(scenario, components, ca.vec(residuals))
             point, cost = point._replace(state=state), cost + increment
-        return [point.state, point.algebraic, cost]
+        if not reaches_node:
+            self._join(scenario, point.state, following)
+        return [following, point.algebraic, cost]

@@ -72,11 +72,13 @@ class Model:
         self.derivatives = stack(problem._derivatives[name] for name in self.states.slices)
         self.residuals = stack(problem._residuals[name] for name in self.algebraics.slices)
         self.running_costs = stack(o.sign * o.running for o in self.objectives)
+        self.stage_costs = stack(o.sign * o.stage for o in self.objectives)
         self.terminal_costs = stack(o.sign * o.terminal for o in self.objectives)
         self.limits = collect_limits(self, problem._constraints)
         self._require_index_one()
 
         self.flow = self.function("flow", self.derivatives, self.residuals, self.running_costs)
+        self.stage = self.function("stage", self.stage_costs)
         self.terminal = self.function("terminal", self.terminal_costs)
         self.limit_rows = self.function(
             "limits",
@@ -118,6 +120,7 @@ class Model:
                 ("update" if self.discrete else "derivative", self.states.labels, self.derivatives),
                 ("residual", self.algebraics.labels, self.residuals),
                 ("running cost", self.objective_names, self.running_costs),
+                ("stage cost", self.objective_names, self.stage_costs),
                 ("terminal cost", self.objective_names, self.terminal_costs),
             )
             for label, equation in zip(labels, column.elements(), strict=True)

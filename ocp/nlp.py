@@ -19,10 +19,11 @@ from .transcription import Transcription
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A guess: the decision, and the variables as in `Trajectory`."""
+    """A guess: the decision, and the variables and branches as in `Trajectory`."""
 
     decision: Array
     variables: Array
+    branches: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Attempt:
         return self.status in CONVERGED and self.trajectory.finite
 
     def as_start(self) -> Start:
-        return Start(self.trajectory.decision, self.trajectory.variables)
+        return Start(self.trajectory.decision, self.trajectory.variables, self.trajectory.branches)
 
 
 class Nlp:
@@ -83,13 +84,13 @@ class Nlp:
                 {"cse": True},
             )
         )
-        self._readout = transcription.readout
+        self._readout, self._plan_size = transcription.readout, transcription.plan_size
         self._read = Buffered(
             ca.Function("read", [variables, data], self._readout.outputs, {"cse": True})
         )
 
     def solve(self, data: Array, start: Start) -> Attempt:
-        guess, *bounds, duals = self._prepare(data, start.decision, start.variables.ravel())
+        guess, *bounds, duals = self._begin(data, start)
         if not np.isfinite(guess).all():
             return Attempt(self._trajectory(guess, data), NOT_FINITE)
         result = self._predicted(guess, data, bounds, duals) if self._predicted else None
@@ -98,18 +99,18 @@ class Nlp:
 
     def symbolic(self, decision: ca.MX, data: ca.MX) -> ca.MX:
         """The decision that a solve from `decision` ends at. For single shooting only."""
-        guess, *bounds, _ = self._prepare.function(data, decision, 0)
+        guess, *bounds, _ = self._prepare.function(data, decision, 0, 0)
         solution = self._solver.function(guess, data, *bounds, 0, 0)[0]
         return self._read.function(solution, data)[0]
 
     def is_differentiable(self, data: Array, start: Start) -> bool:
         """Whether the program and its first derivatives are finite at `start`."""
-        guess = self._prepare(data, start.decision, start.variables.ravel())[0]
+        guess = self._begin(data, start)[0]
         return all(np.isfinite(part).all() for f in self._derivatives for part in f(guess, data))
 
     def magnitudes(self, data: Array, start: Start) -> tuple[Array, Array]:
         """Each objective at `start`, and how much it moves nearby: a first idea of its scale."""
-        guess, lower, upper, *_ = self._prepare(data, start.decision, start.variables.ravel())
+        guess, lower, upper, *_ = self._begin(data, start)
         guess = np.nan_to_num(guess, nan=0.0, posinf=0.0, neginf=0.0)
         reach = np.minimum((upper - lower) / 4, np.maximum(np.abs(guess), 1))
         steps = np.random.default_rng(0).uniform([[-0.5], [-1.5]], [[1.5], [0.5]], (2, guess.size))
@@ -126,6 +127,12 @@ class Nlp:
     def _derivatives(self) -> list[Buffered]:
         solver = self._solver.function
         return [Buffered(solver.get_function(name)) for name in ("nlp_grad_f", "nlp_jac_g")]
+
+    def _begin(self, data: Array, start: Start) -> list[Array]:
+        """The program's guess, its four bounds, and the guess of its duals."""
+        branches = start.decision[: self._plan_size] if start.branches is None else start.branches
+        branches = np.resize(branches, self._prepare.function.nnz_in(3))
+        return self._prepare(data, start.decision, start.variables.ravel(), branches)
 
     def _trajectory(self, variables: Array, data: Array) -> Trajectory:
         return self._readout.read(self._read(variables, data))

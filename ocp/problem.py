@@ -50,6 +50,7 @@ class Objective:
     name: str
     sign: float
     running: ca.SX
+    stage: ca.SX
     terminal: ca.SX
     scale: float | None
     reference: float | None
@@ -242,6 +243,7 @@ class Problem:
         *,
         running: Any = None,
         terminal: Any = None,
+        stage: Any = None,
         scale: float | None = None,
         reference: float | None = None,
     ) -> None:
@@ -249,12 +251,14 @@ class Problem:
 
         Parameters
         ----------
+        stage
+            A cost that is summed over the start of each step, with no factor of time.
         scale, reference
             The unit in which a preference weighs this objective, and the value it aspires to.
             Left out, they are found at each state from the ends of the front, at the price of
             one more solve for each objective. `solve` uses neither.
         """
-        self._objective(name, 1.0, running, terminal, scale, reference)
+        self._objective(name, 1.0, (running, stage, terminal), scale, reference)
 
     def maximize(
         self,
@@ -262,11 +266,12 @@ class Problem:
         *,
         running: Any = None,
         terminal: Any = None,
+        stage: Any = None,
         scale: float | None = None,
         reference: float | None = None,
     ) -> None:
         """Add an objective to make large; see `minimize`. Results keep the sign given here."""
-        self._objective(name, -1.0, running, terminal, scale, reference)
+        self._objective(name, -1.0, (running, stage, terminal), scale, reference)
 
     def constraint(
         self, name: str, relation: Any, *, at: str = "path", soft: float | None = None
@@ -276,7 +281,8 @@ class Problem:
         Parameters
         ----------
         at
-            "path" for every step, or "end".
+            "path" for every node that the plan can act on, "stage" for the start of every step,
+            or "end".
         soft
             The price of a unit of violation (times its duration, on a path), which then is allowed.
         """
@@ -285,7 +291,7 @@ class Problem:
         if isinstance(relation, bool | np.bool_):
             raise ValueError(f"{what} is just {relation}: it must compare the problem's symbols.")
         rows = expressions.comparisons(what, self._owned(what, relation))
-        at = checks.choice("place of a constraint", at, ("path", "end"))
+        at = checks.choice("place of a constraint", at, ("path", "stage", "end"))
         if isinstance(soft, bool):
             raise TypeError(f"soft= of {name!r} must be a penalty, such as soft=100, got {soft}.")
         penalty = None if soft is None else checks.positive(f"The penalty of {name!r}", soft)
@@ -365,20 +371,20 @@ class Problem:
         self._revision += 1
 
     def _objective(
-        self, name: str, sign: float, running: Any, terminal: Any, scale: Any, reference: Any
+        self, name: str, sign: float, parts: tuple[Any, ...], scale: Any, reference: Any
     ) -> None:
         self._check_label("objective", name, list(self.objectives))
-        if running is None and terminal is None:
-            raise ValueError(f"Objective {name!r} needs running=, terminal= or both.")
-        costs = [
+        if all(part is None for part in parts):
+            raise ValueError(f"Objective {name!r} needs running=, terminal= or stage=.")
+        running, stage, terminal = [
             self._owned(f"The {part} cost of {name!r}", 0 if cost is None else cost, 1)
-            for part, cost in (("running", running), ("terminal", terminal))
+            for part, cost in zip(("running", "stage", "terminal"), parts, strict=True)
         ]
         if scale is not None:
             scale = checks.positive(f"The scale of {name!r}", scale)
         if reference is not None:
             reference = checks.number(f"The reference of {name!r}", reference)
-        self._objectives.append(Objective(name, sign, costs[0], costs[1], scale, reference))
+        self._objectives.append(Objective(name, sign, running, stage, terminal, scale, reference))
         self._revision += 1
 
     @staticmethod

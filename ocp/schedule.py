@@ -47,3 +47,8 @@ class Schedule:
             )
         length = self._model.duration / self._model.steps
         return lambda time: rows[min(math.floor(time / length + 1e-6), len(rows) - 1)]
+
+
+def shifted(value: Any, offset: Array) -> Any:
+    """A parameter's constant or function of time, plus `offset`."""
+    return (lambda time: value(time) + offset) if callable(value) else value + offset

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array
 from .kalman import ExtendedKalmanFilter, deviations
 from .model import Point, model_of
 from .problem import Problem
-from .schedule import Schedule
+from .schedule import Schedule, shifted
 
 
 class Sensor:
@@ -54,18 +53,14 @@ class Sensor:
             self.estimate = self._estimator._state
             return now | self._estimator.state
         for name, offset in (self._set.draw(self._problem, self._rng) if self._set else {}).items():
-            noise[model.givens.slices[name]] = offset
+            noise[model.givens.slices[name]] = -offset  # the truth is the reading plus an offset
         self.estimate = point.state + noise[: model.states.size]
         for name, offset in model.parameters.split(noise[model.states.size :]).items():
             if np.any(offset):
-                now[name] = _shifted(now[name], offset)
+                now[name] = shifted(now[name], offset)
         return now | model.states.split(self.estimate)
 
     def advance(self, point: Point, believed: Schedule) -> None:
         """Tell the estimator which input is applied from `point`."""
         if self._estimator:
             self._estimator._predict(point._replace(parameter=believed.vector(point.time)))
-
-
-def _shifted(value: Any, offset: Array) -> Any:
-    return (lambda time: value(time) + offset) if callable(value) else value + offset

@@ -87,6 +87,7 @@ def simulate(
         model.duration,
     )
     previous = {name: now[name] for name in model.controls.slices if name in now}
+    knows_previous = np.isfinite(start.previous)
     points: list[Point] = []
     steps, estimates = [], []
     controller.reset()
@@ -101,6 +102,8 @@ def simulate(
             weights = preference(point.time, states) if callable(preference) else preference
             steps.append(controller.step(measured | previous, weights, time=point.time))
             previous = {}
+        if not points:  # an input that nothing came before has no rate
+            point = point._replace(control=np.where(knows_previous, point.control, steps[0].u))
         point = _under_plan(model, point, steps[-1], row)
         points.append(point := point._replace(algebraic=system.algebraics(point)))
         sensor.advance(point, believed)

@@ -17,7 +17,7 @@ from .methods import Method, read_method
 from .model import Model
 from .nlp import Attempt, Nlp, Start
 from .trajectory import FEASIBILITY_TOLERANCE, Rollout, Trajectory
-from .transcription import Goal, Transcription
+from .transcription import Goal, Structure, Transcription
 
 INFEASIBLE = "Infeasible"
 _GOAL_ONLY, _VIOLATION_ONLY, _VIOLATION_FIRST = (1.0, 0.0), (1e-9, 1.0), (1.0, 1e4)
@@ -30,6 +30,8 @@ class Situation:
     model: Model
     conditions: Conditions
     offsets: Array
+    built_for: Layout | None = None
+    """The layout to use, if it has room for more than these offsets need."""
 
     @classmethod
     def nominal(cls, model: Model, conditions: Conditions) -> "Situation":
@@ -37,7 +39,7 @@ class Situation:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout.of(self.offsets)
+        return self.built_for or Layout.of(self.offsets)
 
     @cached_property
     def actuators(self) -> Actuators:
@@ -47,9 +49,16 @@ class Situation:
     def packed(self) -> Array:
         return np.concatenate([self.conditions.packed(), self.layout.packed(self.offsets)])
 
+    @cached_property
+    def _rolled_out(self) -> dict[bytes, Trajectory]:
+        return {}
+
     def roll_out(self, decision: Array) -> Trajectory:
-        """What `decision` leads to, by the model's integrator."""
-        return Rollout.of(self.model, self.layout)(decision, self.conditions, self.offsets)
+        """What `decision` leads to in every scenario, by the model's integrator."""
+        if (key := decision.tobytes()) not in self._rolled_out:
+            rollout = Rollout.of(self.model, self.layout)
+            self._rolled_out[key] = rollout(decision, self.conditions, self.offsets)
+        return self._rolled_out[key]
 
 
 class Solver:
@@ -64,11 +73,12 @@ class Solver:
         options: Mapping[str, Any] | None,
         *,
         repeated: bool = False,
+        shared: int | None = None,
     ) -> None:
         if options is not None and not isinstance(options, Mapping):
             raise TypeError(f"options must map IPOPT's option names to values, got {options!r}.")
         self.method = read_method(model, method)
-        self._model, self._layout, self._goal = model, layout, goal
+        self._model, self._layout, self._goal, self._shared = model, layout, goal, shared
         self._options, self._repeated = dict(options or {}), repeated
         self._can_relax = any(one.penalty is None and not one.rigid for one in model.limits)
         self._strict = self._nlp(elastic=False)
@@ -124,11 +134,11 @@ class Solver:
         return self._strict.magnitudes(_data(situation, settings, _GOAL_ONLY), start)
 
     def _nlp(self, elastic: bool) -> Nlp:
-        structure = (self._layout, self.method, self._goal, elastic)
+        structure = Structure(self._layout, self.method, self._goal, self._shared, elastic)
         repeated = self._repeated and not elastic
         return self._model.built_once(
-            (*structure, repeated, repr(sorted(self._options.items()))),
-            lambda: Nlp(Transcription(self._model, *structure), self._options, repeated),
+            (structure, repeated, repr(sorted(self._options.items()))),
+            lambda: Nlp(Transcription(self._model, structure), self._options, repeated),
         )
 
 

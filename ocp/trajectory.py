@@ -33,6 +33,8 @@ class Trajectory:
     rows: list[tuple[Limit, int]]
     violation: float
     """The sum over the rows of the largest scaled excess of any scenario."""
+    branches: Array | None = None
+    """With recourse, each scenario's own plan: (scenario, step, control)."""
 
     @property
     def plan(self) -> Array:
@@ -92,11 +94,13 @@ class Readout:
             ca.vertcat(point.state, point.algebraic) for path in paths for point in path.points
         )
         parts = [decision, variables, self.costs, self.penalties, stack(excess), self.violation]
+        if horizon.shared is not None:
+            parts.append(stack(path.plan for path in paths))
         self.outputs = [ca.densify(ca.vec(part)) for part in parts]
 
     def read(self, values: list[Array]) -> Trajectory:
         """The trajectory that the values of `outputs` describe."""
-        decision, variables, costs, penalties, excess, violation = values
+        decision, variables, costs, penalties, excess, violation, *branches = values
         model, scenarios = self._model, self._scenarios
         return Trajectory(
             model,
@@ -109,6 +113,7 @@ class Readout:
             excess.reshape(scenarios, len(self._rows)),
             self._rows,
             float(violation[0]),
+            branches[0].reshape(scenarios, *model.plan_shape) if branches else None,
         )
 
 

@@ -1,6 +1,6 @@
 """The one transcription: a problem and its scenarios as a nonlinear program."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import casadi as ca
 import numpy as np
@@ -23,30 +23,51 @@ class Goal(Protocol):
         """The cost, from `costs` (objective, scenario) and `penalties` (1, scenario)."""
 
 
-class Transcription:
-    """The program that minimises `goal`.
+class Structure(NamedTuple):
+    """All that one program is built for, beside its model."""
 
-    If `elastic`, hard limits may be exceeded. The last two settings weigh the goal and the
-    violation against each other.
+    layout: Layout
+    method: Method
+    goal: Goal
+    shared: int | None
+    """How many inputs all scenarios have in common; None for all of them."""
+    elastic: bool
+
+
+class Transcription:
+    """The program that minimises a goal.
+
+    If it is elastic, hard limits may be exceeded. The last two numbers of `data` weigh the goal
+    and the violation against each other.
     """
 
-    def __init__(
-        self, model: Model, layout: Layout, method: Method, goal: Goal, elastic: bool
-    ) -> None:
+    def __init__(self, model: Model, structure: Structure) -> None:
+        layout, method, goal, shared, elastic = structure
         self.program = program = Program()
-        self._horizon = horizon = Horizon(model, layout)
-        self._elastic = elastic
+        self._horizon = horizon = Horizon(model, layout, shared)
+        self._elastic, self.plan_size = elastic, model.plan_size
         self._bounded_by_method = not elastic and method != "single_shooting"
 
         variables = model.states.size + model.algebraics.size
         decision_guess = ca.SX.sym("decision", model.decision_size)
         path_guess = ca.SX.sym("path", variables, layout.scenarios * (model.steps + 1))
-        self.guesses = [decision_guess, ca.vec(path_guess)]
+        branch_guess = ca.SX.sym("branch", model.plan_size, layout.scenarios * (shared is not None))
+        self.guesses = [decision_guess, ca.vec(path_guess), ca.vec(branch_guess)]
         scale = np.resize(model.controls.scale, model.decision_size)
         scale[model.plan_size :] = model.duration
-        self._decision = program.variable(decision_guess, *horizon.decision_bounds(), scale=scale)
+        lower, upper = horizon.decision_bounds()
+        self._decision = program.variable(decision_guess, lower, upper, scale)
+        plans = None
+        if shared is not None:
+            own = slice(shared * model.controls.size, model.plan_size)
+            tails = (
+                program.variable(branch_guess[own, scenario], lower[own], upper[own], scale[own])
+                for scenario in range(1, layout.scenarios)
+            )
+            common = self._decision[: own.start]
+            plans = [self._decision[: own.stop], *(ca.vertcat(common, tail) for tail in tails)]
         stepper = stepper_for(method, horizon, program, path_guess, self._bounded_by_method)
-        paths = horizon.unroll(self._decision, stepper)
+        paths = horizon.unroll(self._decision, stepper, plans)
         self.readout = Readout(horizon, self._decision, paths)
 
         penalties, violation = self._impose_limits(paths)
@@ -62,7 +83,7 @@ class Transcription:
         for rows in zip(*(path.rows for path in paths), strict=True):
             limit = rows[0].limit
             # Copies of a row that no offset reaches would only make the program degenerate.
-            distinct = rows if limit in self._horizon.varying_limits else rows[:1]
+            distinct = rows if self._horizon.varies(rows[0]) else rows[:1]
             if limit.penalty is not None:
                 slacks = [self._relax([row]) for row in distinct]
                 penalties += self._horizon.price(limit, self._decision) * ca.horzcat(*slacks)
@@ -78,7 +99,7 @@ class Transcription:
         if not self._bounded_by_method or row.limit.state is None:
             return False
         shared = not self._horizon.reached[row.limit.state]
-        return not (shared and row.limit in self._horizon.varying_limits)
+        return not (shared and self._horizon.varies(row))
 
     def _relax(self, rows: list[Row]) -> ca.SX:
         """Impose `rows` up to one common slack, and return it."""

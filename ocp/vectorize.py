@@ -46,6 +46,10 @@ _DATA_MOVES = {ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}
 _PART_LENGTH = 400
 
 
+def calls_libm(code: int) -> bool:
+    return _TEMPLATES.get(code, "").startswith("each_")
+
+
 def can_vectorize(function: ca.Function) -> bool:
     """Whether `function` consists only of operations that have a form on lanes."""
     if not function.is_a("SXFunction"):

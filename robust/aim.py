@@ -3,20 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from ocp import checks
 from ocp.checks import Array
 from ocp.conditions import read_weights
 from ocp.model import Model
-from ocp.program import Program
 from ocp.trajectory import Trajectory
 
-# The max-norm alone stops at plans that are only weakly efficient. This much of the weighted
-# sum removes them. It also reaches objectives with no preference, through the least weight.
-AUGMENTATION = 1e-4
-LEAST_WEIGHT = 0.1
+from .distances import AUGMENTATION, LEAST_WEIGHT, Capped, Epigraph, added_weights
+
+__all__ = ["AUGMENTATION", "LEAST_WEIGHT", "Aim", "Epigraph", "Frame", "read_preference"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +56,20 @@ class Aim:
 
     preference: Array
     frame: Frame
+    goal: Epigraph = Epigraph()
 
     @property
     def settings(self) -> Array:
-        """The run-time numbers of `Epigraph`."""
-        added = AUGMENTATION * np.maximum(self.preference, LEAST_WEIGHT)
-        return np.concatenate([self.preference, added, self.frame.reference, 1 / self.frame.scale])
+        """The run-time numbers of the goal."""
+        reference, scale = self.frame.reference, self.frame.scale
+        common = [self.preference, added_weights(self.preference), reference, 1 / scale]
+        return np.concatenate([*common, self.goal.extra_settings(reference, scale)])
 
     def merit(self, outcomes: Array) -> Array:
         """The cost of the reference-point problem for `outcomes` (..., scenario, objective)."""
-        gaps = (outcomes.max(axis=-2) - self.frame.reference) / self.frame.scale
-        counted = self.preference > 0
-        distance = (gaps[..., counted] * self.preference[counted]).max(axis=-1)
-        return distance + AUGMENTATION * gaps @ np.maximum(self.preference, LEAST_WEIGHT)
+        reference, scale = self.frame.reference, self.frame.scale
+        gaps = (outcomes - reference[..., None, :]) / scale[..., None, :]
+        return self.goal.merit(gaps, self.preference, self.goal.extra_settings(reference, scale))
 
     def rank(self, trajectory: Trajectory) -> tuple[float, float]:
         """A key that sorts the feasible before the less violating, and then by merit."""
@@ -79,28 +77,17 @@ class Aim:
             return np.inf, np.inf
         return trajectory.shortfall, float(self.merit(trajectory.outcomes))
 
-
-@dataclass(frozen=True)
-class Epigraph:
-    """The minmax as a smooth program: a bound on each objective's gap, and one on them all."""
-
-    def settings(self, objectives: int) -> int:
-        return 4 * objectives
-
-    def cost(self, program: Program, costs: ca.SX, penalties: ca.SX, settings: ca.SX) -> ca.SX:
-        preference, added, reference, weight = ca.vertsplit(settings, costs.size1())
-        bounds = []
-        for objective, outcomes in enumerate(ca.vertsplit(costs)):
-            gaps = (outcomes + penalties - reference[objective]) * weight[objective]
-            bounds.append(program.variable(ca.mmax(gaps)))
-            share = preference[objective] / ca.sum1(preference) / gaps.numel()
-            program.require(bounds[-1] - gaps, upper=np.inf, wide=True, dual=-share)
-        weighted = preference * ca.vertcat(*bounds)
-        # An objective with no preference must not hold the distance at zero.
-        floor = ca.if_else(preference > 0, 0, -np.inf)
-        distance = program.variable(ca.mmax(weighted + floor))
-        program.require(distance - weighted, lower=floor, upper=np.inf)
-        return distance + ca.dot(added, ca.vertcat(*bounds))
+    def broken_caps(self, model: Model, trajectory: Trajectory) -> str:
+        """The epsilon constraints that `trajectory` exceeds, in words; empty if it keeps them."""
+        if not isinstance(self.goal, Capped):
+            return ""
+        values = self.goal.summarize(trajectory.outcomes)
+        return "; ".join(
+            f"{model.objective_names[at]!r} gets no closer to its epsilon bound "
+            f"{model.signs[at] * cap:.6g} than {model.signs[at] * values[at]:.6g}"
+            for at, cap in zip(self.goal.capped, self.goal.caps, strict=True)
+            if values[at] > cap + 1e-5 * self.frame.scale[at]
+        )
 
 
 def read_preference(model: Model, preference: Any) -> Array:

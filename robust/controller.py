@@ -9,7 +9,7 @@ import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array
-from ocp.conditions import Now, read_conditions
+from ocp.conditions import Conditions, Now, read_conditions
 from ocp.model import model_of, require_unedited
 from ocp.nlp import Start
 from ocp.solution import by_objective
@@ -41,6 +41,8 @@ class Step:
         The objectives in every scenario, (scenario, objective).
     violation
         How far the plan is from meeting the hard constraints; 0 if it does.
+    gap
+        With `find_worst`, as in `MinmaxSolution`; else None.
     clamped
         Whether the library was looked up at the edge of its grid, because `now` lay outside.
     overrun
@@ -57,6 +59,7 @@ class Step:
     worst_case: dict[str, float]
     outcomes: Array
     violation: float
+    gap: float | None
     clamped: bool
     overrun: bool
     seconds: float
@@ -70,6 +73,7 @@ class Choice:
     success: bool
     status: str
     clamped: bool = False
+    gap: float | None = None
     fallback: bool = False
     """Whether the solver failed and the plan is only one of its starts."""
 
@@ -107,9 +111,13 @@ class Memory:
             # A free horizon ends at the same moment as before, so its steps shorten.
             nodes = np.linspace(steps, model.steps, model.steps + 1).astype(int)
             duration = [self.trajectory.duration - steps * self.step_length]
-        plan = self.trajectory.plan[np.minimum(nodes[: model.plan_rows], model.plan_rows - 1)]
+        rows = np.minimum(nodes[: model.plan_rows], model.plan_rows - 1)
         variables = self.trajectory.variables[:, np.minimum(nodes, model.steps)]
-        return Start(situation.actuators.admit(np.append(plan, duration)), variables)
+        branches = self.trajectory.branches
+        if len(variables) != len(situation.offsets):
+            variables, branches = np.repeat(variables[:1], len(situation.offsets), axis=0), None
+        decision = situation.actuators.admit(np.append(self.trajectory.plan[rows], duration))
+        return Start(decision, variables, None if branches is None else branches[:, rows])
 
 
 class Controller(ABC):
@@ -125,7 +133,7 @@ class Controller(ABC):
         time_limit: float | None = None,
     ) -> None:
         self._problem, self._model, self._offsets = problem, model_of(problem), offsets
-        self._preference = read_preference(self._model, preference)
+        self._preference = self._read_preference(preference)
         self._frame = Frame.read(self._model, reference, scales)
         self._time_limit = (
             np.inf if time_limit is None else checks.positive("time_limit", time_limit)
@@ -157,7 +165,7 @@ class Controller(ABC):
         began = clock.perf_counter()
         model, last = self._model, self._last
         require_unedited(self._problem, model, "controller")
-        weights = self._preference if preference is None else read_preference(model, preference)
+        weights = self._preference if preference is None else self._read_preference(preference)
         if time is None:
             time = last.time + last.step_length if last else 0.0
         conditions = read_conditions(model, now, checks.number("time", time))
@@ -165,7 +173,7 @@ class Controller(ABC):
             unknown = np.isnan(conditions.previous)
             conditions.previous[unknown] = last.applied_before(conditions.time)[unknown]
 
-        situation = Situation(model, conditions, self._offsets)
+        situation = self._situation(conditions)
         choice = self._choose(situation, weights, began + self._time_limit)
         found = choice.trajectory
         self._last = Memory(found, conditions.time, conditions.previous)
@@ -180,10 +188,17 @@ class Controller(ABC):
             worst_case=by_objective(model, found.costs.max(axis=0)),
             outcomes=model.signs * found.costs,
             violation=found.shortfall,
+            gap=choice.gap,
             clamped=choice.clamped,
             overrun=overrun,
             seconds=seconds,
         )
+
+    def _read_preference(self, preference: Any) -> Array:
+        return read_preference(self._model, preference)
+
+    def _situation(self, conditions: Conditions) -> Situation:
+        return Situation(self._model, conditions, self._offsets)
 
     @abstractmethod
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice: ...

@@ -15,7 +15,9 @@ from ocp.model import Model
 from ocp.nlp import Attempt, Start
 from ocp.solver import Situation, Solver
 
-from .aim import Aim, Epigraph, Frame
+from .aim import Aim, Frame
+from .distances import Epigraph
+from .formulation import Formulation
 
 # The ends of the front are solved for again while the scales used are off by more than this.
 _SCALE_MISMATCH = 10.0
@@ -49,9 +51,19 @@ class Minmax:
         options: Mapping[str, Any] | None,
         *,
         online: bool,
+        formulation: Formulation = Formulation(),
     ) -> None:
         """If `online`, stop at the first start that converges; else keep the best of all."""
-        self.solver = Solver(model, layout, Epigraph(), method, options, repeated=online)
+        self.goal = goal = formulation.goal
+        # The ends of the front are found with the max-norm, whatever the distance.
+        self._end_goal = Epigraph(goal.expectation, goal.recourse)
+        self._solvers = {
+            one: Solver(
+                model, layout, one, method, options, repeated=online, shared=formulation.shared
+            )
+            for one in (goal, self._end_goal)
+        }
+        self.solver = self._solvers[goal]
         self.deadline = np.inf
         self._online = online
         self._scale: Array | None = None
@@ -65,17 +77,18 @@ class Minmax:
     ) -> tuple[Attempt, Aim]:
         """The optimum for `preference`, with the gaps in `frame` filled from the front's ends."""
         if frame.complete:
-            aim = Aim(preference, frame)
+            aim = Aim(preference, frame, self.goal)
             return self.solve(situation, aim, starts), aim
         ends = self.ends(situation, starts)
-        aim = Aim(preference, frame.filled(ends.frame.reference, ends.frame.scale))
+        aim = Aim(preference, frame.filled(ends.frame.reference, ends.frame.scale), self.goal)
         if not all(attempt.converged for attempt in ends.attempts):
             failed = ends.attempts[-1]
             if len(preference) == 1 or not failed.trajectory.finite:
                 return failed, aim
             return self.solve(situation, aim, starts), aim
         nearest = min(ends.attempts, key=lambda attempt: aim.rank(attempt.trajectory))
-        if not ends.conflicting or np.count_nonzero(preference) == 1:
+        is_end = not ends.conflicting or np.count_nonzero(preference) == 1
+        if is_end and self.goal == self._end_goal:
             return nearest, aim
         extra = [attempt.as_start() for attempt in ends.attempts]
         return self.solve(situation, aim, [*starts, *extra]), aim
@@ -84,23 +97,25 @@ class Minmax:
         """A local optimum of `aim`, or else the least violation, or else the first failure."""
         if len(starts) > 1:
             starts = sorted(starts, key=lambda start: aim.rank(situation.roll_out(start.decision)))
-        settings, attempts = aim.settings, []
+        solver, settings, attempts = self._solvers[aim.goal], aim.settings, []
         for start in starts:
             if time.perf_counter() > self.deadline:
                 break
-            attempts.append(self.solver.solve_strictly(situation, settings, start))
+            attempts.append(solver.solve_strictly(situation, settings, start))
             if attempts[-1].converged and self._online:
                 return attempts[-1]
         if converged := [attempt for attempt in attempts if attempt.converged]:
             return min(converged, key=lambda attempt: aim.rank(attempt.trajectory))
         if time.perf_counter() > self.deadline:
             return Attempt(situation.roll_out(starts[0].decision), OUT_OF_TIME)
-        return self.solver.recover(situation, settings, starts[0], attempts[0])
+        return solver.recover(situation, settings, starts[0], attempts[0])
 
     def ends(self, situation: Situation, starts: Sequence[Start]) -> Ends:
         """Minimise each objective's worst case. Their spread becomes the scale."""
         reference, sensitivity = self.solver.magnitudes(situation, starts[0])
         scale = sensitivity if self._scale is None else self._scale
+        if len(scale) == 1:
+            scale = np.clip(np.abs(reference), 1e-4 * sensitivity, sensitivity)
         found = self._ends_in(situation, Frame(reference, scale), [starts] * len(scale))
         for _ in range(_MOST_PASSES - 1):
             if np.abs(np.log(found.frame.scale / scale)).max() < np.log(_SCALE_MISMATCH):
@@ -118,10 +133,14 @@ class Minmax:
     ) -> Ends:
         attempts = []
         for preference, own_starts in zip(np.eye(len(starts)), starts, strict=True):
-            attempts.append(self.solve(situation, Aim(preference, frame), own_starts))
+            attempts.append(
+                self.solve(situation, Aim(preference, frame, self._end_goal), own_starts)
+            )
             if not attempts[-1].converged:
                 return Ends(attempts, frame, conflicting=False)
-        corners = np.array([attempt.trajectory.outcomes.max(axis=0) for attempt in attempts])
+        corners = np.array(
+            [self.goal.summarize(attempt.trajectory.outcomes) for attempt in attempts]
+        )
         ideal, size = corners.min(axis=0), np.abs(corners).max(axis=0)
         # Smaller differences are the solver's noise.
         noise = np.maximum(1e-7 * frame.scale, 1e-9 * size)

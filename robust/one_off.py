@@ -1,11 +1,14 @@
 """The minmax solve at one state."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ocp import Problem, Solution, SolveError, checks
+from ocp.checks import Array
 from ocp.conditions import Now, read_conditions
 from ocp.diagnosis import explain
 from ocp.guess import Guess, read_guess, start_from
@@ -14,15 +17,23 @@ from ocp.model import model_of
 from ocp.nlp import Start
 from ocp.solution import by_objective
 from ocp.solver import Situation
-from ocp.trajectory import Trajectory
+from ocp.trajectory import FEASIBILITY_TOLERANCE, Trajectory
 from ocp.weighted import require_differentiable
 
-from .aim import Aim, Frame, read_preference
+from . import adversary
+from .aim import Aim, Frame
+from .formulation import Formulation
 from .minmax import Minmax
-from .uncertainty import Uncertainty, by_given, scenario_offsets
+from .uncertainty import Uncertainty, by_given, region_of, scenario_offsets
 
 # Up to this many values in a plan, a solve is cheap enough to repeat from several starts.
 _SMALL_PLAN = 12
+_MOST_ADDED = 60
+_UNSETTLED = {
+    False: "The search for the worst case stopped at its limit of scenarios, with a gap of {:.3g}.",
+    True: "The worst case was not searched for, since the integrator cannot follow the plan. "
+    "Declare the problem with more substeps= or integrator='implicit'.",
+}
 
 
 class MinmaxSolution(Solution):
@@ -35,14 +46,25 @@ class MinmaxSolution(Solution):
     outcomes
         The objectives in every scenario, (scenario, objective).
     scenarios
-        Each uncertain quantity's offset in every scenario, by name.
+        Each uncertain quantity's offset in every scenario, by name, with those that the search
+        for the worst case added.
+    gap
+        How much worse than in these scenarios the search last found the plan to be: an objective
+        relative to its size, or a limit in its scale. None if there was no search.
+    plans
+        Each scenario's plan, (scenario, step, control). They differ after the robust horizon.
     """
 
-    def __init__(self, situation: Situation, trajectory: Trajectory) -> None:
+    def __init__(
+        self, situation: Situation, trajectory: Trajectory, preference: Array, gap: float | None
+    ) -> None:
         super().__init__(trajectory, situation.conditions.time)
         self.worst_case = by_objective(situation.model, trajectory.costs.max(axis=0))
         self.outcomes = situation.model.signs * trajectory.costs
         self.scenarios = by_given(situation.model, situation.offsets)
+        self.gap, self._preference = gap, preference
+        common = np.tile(self.plan, (len(self.outcomes), 1, 1))
+        self.plans = common if trajectory.branches is None else trajectory.branches
 
     def __repr__(self) -> str:
         return f"MinmaxSolution(worst_case={self.worst_case})"
@@ -56,6 +78,11 @@ def solve_minmax(
     preference: Any = None,
     reference: Any = None,
     scales: Any = None,
+    distance: Any = "max_norm",
+    risk: str = "worst_case",
+    robust_horizon: int | None = None,
+    find_worst: bool = True,
+    tolerance: float = 1e-6,
     method: Method | None = None,
     guess: Guess = None,
     starts: int | None = None,
@@ -73,6 +100,16 @@ def solve_minmax(
     reference, scales
         The reference point and the objectives' units, in order or by name. By default what the
         objectives declare, and else the best values and the spread of the front at `now`.
+    distance
+        "max_norm", "weighted_sum", "hausdorff", a `Hausdorff` or an `EpsilonConstraint`.
+    risk
+        "worst_case", or "expectation" to weigh each objective's mean over the scenarios instead.
+    robust_horizon
+        The number of steps whose inputs all scenarios share. After them each has its own.
+    find_worst
+        Whether to search the whole set for offsets that are worse than the scenarios, add them and
+        solve again, until the `gap` is below `tolerance`. It does not apply with an expectation, a
+        Hausdorff distance or a robust horizon.
     starts
         How many starts to try, the guess being the first. By default 6 for a plan of up to 12
         values that has no guess, and else 1.
@@ -85,13 +122,32 @@ def solve_minmax(
         If no plan is found that meets the constraints in every scenario.
     """
     situation = read_situation(problem, uncertainty, now, time)
-    preference = read_preference(situation.model, preference)
-    frame = Frame.read(situation.model, reference, scales)
-    minmax, tried = prepare(situation, method, guess, starts, options)
-    attempt, _ = minmax.best(situation, preference, frame, tried)
-    if not attempt.converged:
-        raise SolveError(explain(situation, tried[0], attempt))
-    return MinmaxSolution(situation, attempt.trajectory)
+    model, tolerance = situation.model, checks.positive("tolerance", tolerance)
+    formulation = Formulation.read(model, distance, risk, robust_horizon)
+    preference = formulation.preference(model, preference)
+    frame, region = Frame.read(model, reference, scales), region_of(uncertainty, model)
+    searches = find_worst and formulation.has_one_worst_case and any(region.shifted)
+    most_scenarios, last = len(situation.offsets) + _MOST_ADDED, None
+    while True:
+        minmax, tried = prepare(situation, method, guess, starts, options, formulation)
+        if last is not None:
+            tried[0] = start_from(situation, last.decision)
+        attempt, aim = minmax.best(situation, preference, frame, tried)
+        if not attempt.converged:
+            raise SolveError(explain(situation, tried[0], attempt))
+        last = attempt.trajectory
+        if broken := aim.broken_caps(model, last):
+            raise SolveError(f"The objective {broken}. Loosen the bound.")
+        if not searches:
+            return MinmaxSolution(situation, last, preference, None)
+        found = adversary.find_worst(situation, region, last, aim.frame.scale, tolerance)
+        if not len(found.offsets) or len(situation.offsets) >= most_scenarios:
+            if not found.gap <= max(tolerance, FEASIBILITY_TOLERANCE):
+                warnings.warn(
+                    _UNSETTLED[np.isnan(found.gap)].format(found.gap), RuntimeWarning, stacklevel=2
+                )
+            return MinmaxSolution(situation, last, preference, found.gap)
+        situation = replace(situation, offsets=np.vstack([situation.offsets, found.offsets]))
 
 
 def read_situation(
@@ -108,6 +164,7 @@ def prepare(
     guess: Guess,
     count: int | None,
     options: Mapping[str, Any] | None,
+    formulation: Formulation = Formulation(),
 ) -> tuple[Minmax, list[Start]]:
     """The solver of a one-off call, and its starts: the guess, then scattered constant plans."""
     model = situation.model
@@ -115,9 +172,11 @@ def prepare(
         count = 6 if guess is None and model.plan_size <= _SMALL_PLAN else 1
     count = checks.integer("starts", count, most=1000)
     first = read_guess(situation, guess)
-    minmax = Minmax(model, situation.layout, method, options, online=False)
+    minmax = Minmax(model, situation.layout, method, options, online=False, formulation=formulation)
     ones = np.ones(len(model.objectives))
-    require_differentiable(minmax.solver, situation, Aim(ones, Frame(ones, ones)).settings, first)
+    require_differentiable(
+        minmax.solver, situation, Aim(ones, Frame(ones, ones), minmax.goal).settings, first
+    )
 
     reach = np.resize(model.controls.scale, model.decision_size)
     lower, upper = situation.actuators.lower, situation.actuators.upper

@@ -1,20 +1,29 @@
 """Online MPC: the reference-point problem at every step."""
 
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array
-from ocp.guess import Guess, read_guess
+from ocp.conditions import Conditions
+from ocp.guess import Guess, read_guess, start_from
 from ocp.horizon import Layout
 from ocp.methods import Method
 from ocp.model import model_of
 from ocp.nlp import Start
 from ocp.solver import Situation
 
+from . import adversary
 from .controller import Choice, Controller, Memory
+from .formulation import Formulation
 from .refiner import IpoptRefiner, Refiner
-from .uncertainty import Uncertainty, scenario_offsets
+from .slots import Changing, Scenarios
+
+_MOST_ROUNDS = 4
 
 
 class RobustMPC(Controller):
@@ -23,7 +32,8 @@ class RobustMPC(Controller):
     Parameters
     ----------
     uncertainty
-        The set of offsets that each plan must withstand; None for nominal MPC.
+        The set of offsets that each plan must withstand; None for nominal MPC. A function that
+        returns a set is asked at every step, as when the set follows a filter's covariance.
     preference
         The preference of steps that give none. By default equal weights.
     solver
@@ -32,39 +42,94 @@ class RobustMPC(Controller):
         Seconds for a step. Past them no further solve begins, and none runs longer.
     guess
         Where to start when there is no last plan.
-    reference, scales, method, options
+    find_worst
+        Whether to search the whole set at each step, as `solve_minmax` does, and to solve again
+        with what is found, up to four times. Spare scenarios carry it on to the next step.
+    reference, scales, distance, risk, robust_horizon, tolerance, method, options
         As in `solve_minmax`.
     """
 
     def __init__(
         self,
         problem: Problem,
-        uncertainty: Uncertainty | None = None,
+        uncertainty: Changing = None,
         *,
         preference: Any = None,
         reference: Any = None,
         scales: Any = None,
+        distance: Any = "max_norm",
+        risk: str = "worst_case",
+        robust_horizon: int | None = None,
+        find_worst: bool = False,
+        tolerance: float = 1e-4,
         solver: str = "ipopt",
         method: Method | None = None,
         guess: Guess = None,
         time_limit: float | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        offsets = scenario_offsets(uncertainty, model_of(problem))
-        super().__init__(problem, offsets, preference, reference, scales, time_limit)
+        model = model_of(problem)
+        self._formulation = Formulation.read(model, distance, risk, robust_horizon)
+        if find_worst and not self._formulation.has_one_worst_case:
+            raise ValueError(
+                "find_worst needs one plan that is judged by its worst case: drop it, or drop "
+                "risk='expectation', the Hausdorff distance and robust_horizon."
+            )
+        self._tolerance = checks.positive("tolerance", tolerance)
+        self._scenarios = Scenarios(
+            model, uncertainty, spare=bool(find_worst), pad=self._formulation.has_one_worst_case
+        )
+        super().__init__(
+            problem, self._scenarios.offsets, preference, reference, scales, time_limit
+        )
         self._solver = checks.choice("solver", solver, ("ipopt", "native"))
+        ipopt_only = {
+            "distance": distance != "max_norm",
+            "risk": risk != "worst_case",
+            "robust_horizon": self._formulation.shared is not None,
+            "find_worst": find_worst,
+        }
+        self._unexportable = tuple(name for name, used in ipopt_only.items() if used)
+        if self._unexportable and solver == "native":
+            raise ValueError(f"{self._unexportable[0]}= needs solver='ipopt'.")
+        self._unexportable += ("uncertainty as a function",) * callable(uncertainty)
         if options is not None and not isinstance(options, Mapping):
             raise TypeError(
                 f"options must map the solver's option names to values, got {options!r}."
             )
         self._method, self._guess, self._options = method, guess, dict(options or {})
-        self._refiner = self._build_refiner(Layout.of(offsets))
+        self._refiner = self._build_refiner(self._scenarios.layout)
         self._last_good: Memory | None = None
+
+    @property
+    def uncertainty(self) -> Changing:
+        """The set. Assign another at any time.
+
+        That takes no rebuild unless it has more scenarios, or other uncertain quantities.
+        """
+        return self._scenarios.uncertainty
+
+    @uncertainty.setter
+    def uncertainty(self, uncertainty: Changing) -> None:
+        built_for = self._scenarios.layout
+        self._scenarios.adopt(uncertainty)
+        self._offsets = self._scenarios.offsets
+        if self._scenarios.layout != built_for:
+            self._refiner = self._build_refiner(self._scenarios.layout)
 
     def reset(self) -> None:
         super().reset()
         self._last_good = None
+        self._scenarios.forget()
         self._refiner.reset()
+
+    def _read_preference(self, preference: Any) -> Array:
+        return self._formulation.preference(self._model, preference)
+
+    def _situation(self, conditions: Conditions) -> Situation:
+        if callable(self.uncertainty):
+            self.uncertainty = self.uncertainty
+        return Situation(self._model, conditions, self._scenarios.offsets, self._scenarios.layout)
 
     def _build_refiner(self, layout: Layout) -> Refiner:
         arguments = self._model, layout, self._frame, self._method, self._time_limit, self._options
@@ -72,7 +137,7 @@ class RobustMPC(Controller):
             from .native import NativeRefiner
 
             return NativeRefiner(*arguments)
-        return IpoptRefiner(*arguments)
+        return IpoptRefiner(*arguments, self._formulation)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
         return self._refine(situation, preference, deadline, {})
@@ -84,10 +149,40 @@ class RobustMPC(Controller):
         warm = dict(offered)
         if shifted := self._last_good and self._last_good.shifted(situation):
             warm["the last good plan, shifted"] = shifted
-        choice = self._refiner.refine(
-            situation, preference, deadline, warm, lambda: read_guess(situation, self._guess)
-        )
+        choice = self._solve(situation, preference, deadline, warm)
+        if self._scenarios.searches:
+            choice = self._against_the_worst(situation, preference, deadline, choice)
         if not choice.fallback:
             conditions = situation.conditions
             self._last_good = Memory(choice.trajectory, conditions.time, conditions.previous)
+        return choice
+
+    def _solve(
+        self, situation: Situation, preference: Array, deadline: float, warm: dict[str, Start]
+    ) -> Choice:
+        return self._refiner.refine(
+            situation, preference, deadline, warm, lambda: read_guess(situation, self._guess)
+        )
+
+    def _against_the_worst(
+        self, situation: Situation, preference: Array, deadline: float, choice: Choice
+    ) -> Choice:
+        for rounds_left in range(_MOST_ROUNDS, -1, -1):
+            if not choice.success:
+                break
+            found = choice.trajectory
+            size = np.maximum(np.abs(found.outcomes).max(axis=0), 1e-12)
+            scale = self._frame.filled(size, size).scale
+            worst = adversary.find_worst(
+                situation, self._scenarios.region, found, scale, self._tolerance
+            )
+            if not (len(worst.offsets) and rounds_left and time.perf_counter() < deadline):
+                if worst.breaks_limits:
+                    status = f"using a plan that can exceed a limit by {worst.gap:.3g}"
+                    return Choice(found, False, status, gap=worst.gap)
+                return replace(choice, gap=worst.gap)
+            self._scenarios.remember(worst.offsets)
+            situation = replace(situation, offsets=self._scenarios.offsets)
+            warm = {"the plan for fewer scenarios": start_from(situation, found.decision)}
+            choice = self._solve(situation, preference, deadline, warm)
         return choice

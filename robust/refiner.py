@@ -15,6 +15,7 @@ from ocp.solver import INFEASIBLE, Situation
 
 from .aim import Frame
 from .controller import Choice
+from .formulation import Formulation
 from .minmax import Minmax
 
 GUESS = "the guess"
@@ -62,9 +63,17 @@ class IpoptRefiner:
         method: Method | None,
         time_limit: float,
         options: Mapping[str, Any],
+        formulation: Formulation,
     ) -> None:
         limit = {"max_wall_time": time_limit} if np.isfinite(time_limit) else {}
-        self._minmax = Minmax(model, layout, method, _WARM | limit | dict(options), online=True)
+        self._minmax = Minmax(
+            model,
+            layout,
+            method,
+            _WARM | limit | dict(options),
+            online=True,
+            formulation=formulation,
+        )
         self._frame = frame
         if limit:
             self._minmax.solver.prepare_for_infeasibility()
@@ -89,7 +98,9 @@ class IpoptRefiner:
             attempt, aim = self._minmax.best(situation, preference, self._frame, [starts[GUESS]])
 
         if attempt.converged:
-            return Choice(attempt.trajectory, True, "solved")
+            broken = aim.broken_caps(situation.model, attempt.trajectory)
+            status = f"infeasible, so using the nearest plan: {broken}" if broken else "solved"
+            return Choice(attempt.trajectory, not broken, status)
         if attempt.status == INFEASIBLE:
             violated = worst_violations(situation, attempt.trajectory)
             status = f"infeasible, so using the least violation: {violated}"

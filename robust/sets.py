@@ -143,12 +143,17 @@ class Samples(Uncertainty):
 class _ListRegion(Region):
     """The cube is one line, cut into a stretch for each sample."""
 
+    continuous = False
+
     def __init__(self, model: Model, columns: list[int], table: Array) -> None:
         super().__init__(model, columns, 1)
         self._table = table
 
     def extremes(self) -> Array:
         return ((2 * np.arange(len(self._table)) + 1) / len(self._table) - 1)[:, None]
+
+    def dense(self, count: int) -> Array:
+        return self.extremes()
 
     def _image(self, cube: Array) -> Array:
         index = ((cube[:, 0] + 1) / 2 * len(self._table)).astype(int)

@@ -1,6 +1,7 @@
 """Sets of offsets on initial states and parameters, and the scenarios that stand for them."""
 
 import copy
+import functools
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -19,8 +20,11 @@ _ALL_VERTICES_UP_TO = 3
 class Region(ABC):
     """An uncertainty set laid on one model's givens, as the image of the cube [-1, 1]^dimension."""
 
+    continuous = True
+
     def __init__(self, model: Model, columns: Sequence[int], dimension: int) -> None:
         self._width, self._columns, self.dimension = model.givens.size, list(columns), dimension
+        self.shifted = tuple(column in self._columns for column in range(self._width))
 
     def offsets(self, cube: Array) -> Array:
         """The offsets, with a column for every given, at rows of points of the cube."""
@@ -35,6 +39,11 @@ class Region(ABC):
     def few(self) -> Array:
         """The points of the cube that are the default scenarios."""
         return self.extremes()
+
+    def dense(self, count: int) -> Array:
+        """About `count` points that cover the cube, with its corners, faces and edges."""
+        corners = self.extremes() if 2**self.dimension <= count // 2 else self.few()
+        return np.vstack([corners, np.clip(1.2 * sobol_points(self.dimension, count), -1, 1)])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Points of the cube whose offsets are uniform over the set."""
@@ -193,11 +202,14 @@ def by_given(model: Model, offsets: Array) -> dict[str, Array]:
     return {name: part for name, part in model.givens.split(offsets).items() if np.any(part)}
 
 
+@functools.lru_cache(8)
 def sobol_points(dimension: int, count: int, seed: int = 0) -> Array:
     """The start of a scrambled Sobol sequence in [-1, 1]^dimension."""
     from scipy.stats import qmc
 
-    return 2 * qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count] - 1
+    points = 2 * qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count] - 1
+    points.flags.writeable = False
+    return points
 
 
 def _lattice(values: list[float], dimension: int) -> Array:

@@ -14,12 +14,13 @@ from explicit import Grid, Library, Symmetry
 from ocp import Problem
 from robust import Uncertainty
 
-from .. import car
+from .. import car, reactor
 
 Target = Annotated[
-    str, typer.Argument(metavar="PROBLEM", help="car, or your own file.py or file.py:name.")
+    str,
+    typer.Argument(metavar="PROBLEM", help="car, reactor, or your own file.py or file.py:name."),
 ]
-BUILT_IN = {"car": car}
+BUILT_IN = {"car": car, "reactor": reactor}
 
 
 @dataclass(frozen=True)
