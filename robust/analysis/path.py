@@ -1,0 +1,86 @@
+"""The way that the solver takes on the reference-point problem."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ocp import Problem, checks
+from ocp.checks import Array
+from ocp.conditions import Now
+from ocp.guess import Guess, read_guess
+from ocp.methods import Method
+from ocp.model import Model
+from ocp.solver import Solver
+
+from ..aim import Aim, Epigraph, Frame, read_preference
+from ..front import Front
+from ..minmax import Minmax
+from ..one_off import read_situation
+from ..uncertainty import Uncertainty
+from .population import minimised, score
+
+_UNFINISHED = "Maximum_Iterations_Exceeded"
+
+
+@dataclass(frozen=True, eq=False)
+class ReferencePath:
+    """The result of `reference_path`.
+
+    Attributes
+    ----------
+    iterates
+        The guess, then the plan after each iteration, with their outcomes.
+    distance
+        What is minimised, for each of them: the largest weighted gap of a worst case to the
+        reference point.
+    converged
+        Whether the last is a local optimum. If not, `status` has IPOPT's reason.
+    """
+
+    iterates: Front
+    distance: Array
+    converged: bool
+    status: str
+
+
+def reference_path(
+    problem: Problem,
+    uncertainty: Uncertainty | None = None,
+    now: Now = None,
+    *,
+    guess: Guess = None,
+    preference: Any = None,
+    reference: Any = None,
+    scales: Any = None,
+    method: Method | None = None,
+    iterations: int = 100,
+    time: float = 0.0,
+) -> ReferencePath:
+    """Follow IPOPT from `guess` for at most `iterations`, on the scenarios of `uncertainty`.
+
+    The other arguments are those of `solve_minmax`. The solve is repeated once for each iterate.
+    """
+    iterations = checks.integer("iterations", iterations, most=1000)
+    situation = read_situation(problem, uncertainty, now, time)
+    # A model keeps the solvers built for it, so these go with a copy that is then dropped.
+    situation = replace(situation, model=Model(problem))
+    model, layout, start = situation.model, situation.layout, read_guess(situation, guess)
+    aim = Aim(read_preference(model, preference), Frame.read(model, reference, scales))
+    if not aim.frame.complete:
+        ends = Minmax(model, layout, method, None, online=False).ends(situation, [start]).frame
+        aim = replace(aim, frame=aim.frame.filled(ends.reference, ends.scale))
+
+    # IPOPT is deterministic, so a run that is cut short stops on an iterate of the whole run.
+    decisions = [start.decision]
+    for count in range(1, iterations + 1):
+        solver = Solver(model, layout, Epigraph(), method, {"max_iter": count})
+        attempt = solver.solve_strictly(situation, aim.settings, start)
+        if attempt.iterations == count:
+            decisions.append(attempt.trajectory.decision)
+        if attempt.status != _UNFINISHED:
+            break
+    iterates = score(situation, np.array(decisions))
+    gaps = (minimised(iterates).max(axis=1) - aim.frame.reference) / aim.frame.scale
+    distance = (gaps * aim.preference)[:, aim.preference > 0].max(axis=1)
+    return ReferencePath(iterates, distance, attempt.converged, attempt.status)
