@@ -6,7 +6,7 @@ import typer
 
 from ocp import SolveError
 
-from . import build, drive, export, info
+from . import build, compare, drive, export, info, study
 
 app = typer.Typer(
     help="Robust multi-objective model predictive control.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (drive.drive, build.build, info.info, export.export):
+for command in (drive.drive, compare.compare, build.build, info.info, export.export, study.study):
     app.command()(command)
 
 

@@ -11,9 +11,24 @@ from rich.progress import Progress
 from explicit import Library
 
 from .. import car_controllers, lap
+from ..adaptive import AdaptivePreference
 from ..tracks import BUILT_IN, load_track
 from . import common
 from .source import preset_of
+
+PreferenceText = Annotated[
+    str, typer.Option(help="The weights of safety and progress, or 'adaptive' to follow the bends.")
+]
+
+
+def read_preference(text: str) -> tuple[float, ...] | AdaptivePreference:
+    """The --preference of a lap."""
+    if text == "adaptive":
+        return AdaptivePreference()
+    try:
+        return tuple(common.read_weights(text))
+    except ValueError as error:
+        raise ValueError(f"{error} It also takes the word adaptive.") from None
 
 
 def drive(
@@ -25,9 +40,7 @@ def drive(
     ] = "hybrid",
     preset: common.Preset = None,
     solver: common.Solver = "ipopt",
-    preference: Annotated[
-        str, typer.Option(help="The weights of safety and progress.")
-    ] = "0.9,0.1",
+    preference: PreferenceText = "0.9,0.1",
     grid: common.GridName = None,
     library: common.LibraryPath = None,
     seed: common.Seed = 0,
@@ -35,7 +48,7 @@ def drive(
     as_json: common.AsJson = False,
 ) -> None:
     """Drive one lap of a circuit."""
-    weights, circuit = common.read_weights(preference), load_track(track)
+    weights, circuit = read_preference(preference), load_track(track)
     common.require_folder(out)
     if library and (grid or method == "online"):
         raise ValueError("--library goes with neither --grid nor --method online.")

@@ -1,0 +1,17 @@
+"""The studies of the paper: the analyses of `robust` and `explicit` on its problems."""
+
+import importlib
+
+from .report import Report
+
+__all__ = ["STUDIES", "Report", "run_study"]
+
+STUDIES = ("dominance", "archiver", "reference-point", "landscape", "uncertainty", "sensitivity")
+
+
+def run_study(name: str, *, quick: bool = False) -> Report:
+    """Run one of `STUDIES`. If `quick`, with so few samples that only its form is of use."""
+    if name not in STUDIES:
+        raise ValueError(f"Unknown study {name!r}. Choose from: {', '.join(STUDIES)}.")
+    # Each study loads Matplotlib and pandas, which the command line does not need to start.
+    return importlib.import_module(f".{name.replace('-', '_')}", __name__).run(quick)
