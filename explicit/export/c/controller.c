@@ -24,7 +24,7 @@ typedef char workspace_is_large_enough[sizeof(Controller) <= sizeof(pmpc_workspa
 static Controller *controller_in(pmpc_workspace *workspace) { return (void *)workspace; }
 
 /* Reads the clock, the last input and the preference. Returns whether the input is valid. */
-static int read_input(Controller *c, const pmpc_input *input) {
+static int read_request(Controller *c, const pmpc_input *input) {
     double largest = 0;
     int valid = all_finite(input->state, STATES) && all_finite(input->preference, OBJECTIVES) &&
                 all_finite((const double *)input->parameters, (STEPS + 1) * PARAMETERS) &&
@@ -61,7 +61,7 @@ static void write_plan(const Controller *c, pmpc_output *output) {
 
 /* Goes on with the last plan, or idles. The bounds are those of the given parameters, where the
  * last valid ones, or else the defaults, stand in for any that are not finite or cross them. */
-static pmpc_status refuse_input(Controller *c, const pmpc_input *input, pmpc_output *output) {
+static pmpc_status refuse_request(Controller *c, const pmpc_input *input, pmpc_output *output) {
     double parameters[STEPS + 1][SOME(PARAMETERS)] = {{0}};
     for (int trusting = 1; trusting >= 0; --trusting) {
         for (int k = 0; k <= STEPS; ++k)
@@ -169,7 +169,7 @@ static void write_outcome(Controller *c, pmpc_output *output) {
 
 static int begin_call(Controller *c, const pmpc_input *input, pmpc_output *output) {
     output->clamped = output->iterations = 0;
-    return read_input(c, input) && load_horizon(c, input->state, (const double *)input->parameters);
+    return read_request(c, input) && load_horizon(c, input->state, (const double *)input->parameters);
 }
 
 static void end_call(Controller *c, const pmpc_input *input, pmpc_output *output) {
@@ -180,7 +180,7 @@ static void end_call(Controller *c, const pmpc_input *input, pmpc_output *output
 
 pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
     Controller *c = controller_in(workspace);
-    if (!begin_call(c, input, output)) return refuse_input(c, input, output);
+    if (!begin_call(c, input, output)) return refuse_request(c, input, output);
     const pmpc_status status = choose_plan(c, input, output);
     end_call(c, input, output);
     write_outcome(c, output);
@@ -190,7 +190,7 @@ pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_o
 #if PMPC_HAS_LIBRARY
 pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
     Controller *c = controller_in(workspace);
-    if (!begin_call(c, input, output)) return refuse_input(c, input, output);
+    if (!begin_call(c, input, output)) return refuse_request(c, input, output);
     take_library_plan(c, input, output);
     end_call(c, input, output);
     return PMPC_OK;

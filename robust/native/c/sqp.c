@@ -55,7 +55,7 @@ static double longest(const double *step) {
 }
 
 /* The penalised merit after a share of `step`, which is left in `trial`. */
-static double try_step(Sqp *q, const double *step, double share) {
+static double try_share(Sqp *q, const double *step, double share) {
     Program *p = &q->program;
     for (int j = 0; j < DECISION; ++j) {
         const double unit = p->derivatives.unit[j], near = 1e-12 * unit;
@@ -68,7 +68,7 @@ static double try_step(Sqp *q, const double *step, double share) {
     return penalised(q, &q->trial.score);
 }
 
-static void bound_step(Sqp *q) {
+static void bound_direction(Sqp *q) {
     Program *p = &q->program;
     for (int j = 0; j < DECISION; ++j) {
         const double lower = p->horizon.lower[j], upper = p->horizon.upper[j];
@@ -85,13 +85,13 @@ static int prepare_program(Sqp *q) {
     if (!linearise(&p->derivatives, &p->horizon)) {
         if (q->margin > 0) return 0;
         q->margin = 1e-7;
-        bound_step(q);
+        bound_direction(q);
         for (int j = 0; j < DECISION; ++j) q->direction[j] = clipped(0, p->least[j], p->most[j]);
-        if (isinf(try_step(q, q->direction, 1)) || !linearise(&p->derivatives, &p->horizon)) return 0;
+        if (isinf(try_share(q, q->direction, 1)) || !linearise(&p->derivatives, &p->horizon)) return 0;
         q->now = q->trial;
     }
     memcpy(p->constants, p->horizon.lines, sizeof p->constants);
-    bound_step(q);
+    bound_direction(q);
     return 1;
 }
 
@@ -135,13 +135,13 @@ static double try_correction(Sqp *q) {
     q->kept = p->set;
     const int solved = solve_program(p);
     p->set = q->kept;
-    return solved ? try_step(q, p->step, 1) : INFINITY;
+    return solved ? try_share(q, p->step, 1) : INFINITY;
 }
 
 /* Leaves an acceptable point in `trial`. Returns the share of the direction taken, or 0.
  * A full step need only beat the worst recent iterate, or curved valleys would take many. */
 static double search_line(Sqp *q, double before, double decrease, double noise) {
-    double share = 1, after = try_step(q, q->direction, 1), enough = before, last = after;
+    double share = 1, after = try_share(q, q->direction, 1), enough = before, last = after;
     for (int k = 0; k < MEMORY; ++k) enough = larger(enough, penalised(q, &q->recent[k]));
     enough += noise - SUFFICIENT * larger(decrease, 0);
     if (after <= enough) return 1;
@@ -154,7 +154,7 @@ static double search_line(Sqp *q, double before, double decrease, double noise) 
     for (int attempt = 0; attempt < 20 && share * decrease > noise; ++attempt) {
         const double parabola = 0.5 * share * decrease / (after - before + share * decrease);
         share *= clipped(parabola, 0.1, 0.5);
-        after = try_step(q, q->direction, share);
+        after = try_share(q, q->direction, share);
         if (after <= before - SUFFICIENT * share * decrease) return share;
     }
     return 0;
