@@ -1,7 +1,8 @@
 /* Times one call of the exported explicit car, which comes before this file. */
 #include <time.h>
 
-/* `data` holds the state, the parameters and the preference. The time includes one clock reading. */
+/* `data` holds the state, the parameters and the preference. The time includes one clock reading.
+ */
 double timed(const double *data, int evaluate) {
     static car_workspace workspace;
     car_input input;

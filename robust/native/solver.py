@@ -23,7 +23,7 @@ FLAGS = ("-O2", "-ftree-vectorize", "-fno-trapping-math", "-ffp-contract=off")
 
 
 class Ending(enum.IntEnum):
-    """Why a solve stopped, as in c/sqp.c."""
+    """Why a solve stopped, as in c/step.c."""
 
     SOLVED = 0
     LEAST_VIOLATION = 1
@@ -58,8 +58,8 @@ def binding_source(model: Model, scenarios: int) -> str:
 def pack(situation: Situation, preference: Array, starts: Sequence[Array]) -> Array:
     """The data of one solve, as c/binding.c reads it."""
     now = situation.conditions
-    given = [now.state, now.parameters.ravel(), now.previous, [now.time]]
-    return np.concatenate([*given, situation.offsets.ravel(), preference, *starts], dtype=float)
+    given = [now.state, now.parameters.ravel(), now.previous, np.array([now.time])]
+    return np.concatenate([*given, situation.offsets.ravel(), preference, *starts]).astype(float)
 
 
 class NativeSolver:

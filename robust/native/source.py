@@ -18,6 +18,7 @@ _SOLVER = (
     "pieces.c",
     "active_set.c",
     "convexify.c",
+    "step.c",
     "sqp.c",
     "refine.c",
 )

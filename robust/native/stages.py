@@ -98,7 +98,8 @@ class _Node:
 
     def sides(self) -> str:
         """C for the lower and upper bounds of the controls, their rates, and the limits."""
-        model, pairs = self.model, []
+        model = self.model
+        pairs: list[tuple[ca.SX, ca.SX]] = []
         for group in (model.controls, model.rates):
             pairs += zip(group.lower.elements(), group.upper.elements(), strict=True)
         for limit in self.limits:

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import casadi as ca
 import numpy as np
 import pytest
+from native import native_problems as problems
 
 from explicit import (
     Evolution,
@@ -25,7 +26,6 @@ from explicit import (
     build_library,
     export_c,
 )
-from native import native_problems as problems
 from ocp.conditions import read_conditions
 from ocp.model import model_of
 from robust import RobustMPC
@@ -73,6 +73,7 @@ def library(name):
             Grid({"p[0]": [0, 0.5, 1.2], "v[0]": line, "v[1]": line}),
             Rotation("p", "v", "f"),
         ),
+        "witting": (Grid(alpha=[0.2, 0.8, 1.4]), None),
         "tank": (Grid(level=[0, 0.4, 1, 2], depth=[-1, -0.5, 1, 2]), Symmetry(_folded, _unfolded)),
     }[name]
     options = {"symmetry": symmetry, "size": 6, "search": Evolution(evaluations=300)}
@@ -88,8 +89,9 @@ def controller(name, **changes):
         "crane": {"solver": "native", "guess": {"force": [0.1, -0.2]}},
         "puck": {"tables": "int16", "blend": "inverse_distance"},
         "tank": {},
+        "witting": {"solver": "native", "tables": "float32"},
     }.get(name, {"solver": "native"}) | changes
-    if name in ("cart", "rover"):
+    if name in ("cart", "rover", "witting"):
         return HybridMPC(problem, library(name), **settings)
     if name in ("puck", "tank"):
         return ExplicitMPC(problem, library(name), **settings)

@@ -100,6 +100,12 @@ def tank():
     return problem, None
 
 
+@functools.cache
+def witting():
+    """It has no states."""
+    return classics.witting(), Box(alpha=(-0.1, 0.1))
+
+
 def conditions(name, rng):
     """Random conditions of a problem, some infeasible and some outside its library's grid."""
 
@@ -119,6 +125,8 @@ def conditions(name, rng):
             return {"x": 1.5 + within(0.5), "v": within(0.3)} | ({"u": -0.3} if sometimes else {})
         case "stock":
             return {"level": 0.7 + within(0.4)}
+        case "witting":
+            return {"alpha": 0.8 + within(0.7)}
         case "puck":
             return {"p": within(1, 2), "v": within(1, 2)}
         case "tank":

@@ -29,7 +29,9 @@ def test_a_hybrid_runs_clean_under_the_sanitizers(compiler):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["cart", "rover", "crane", "ferry", "stock", "puck", "tank"])
+@pytest.mark.parametrize(
+    "name", ["cart", "rover", "crane", "ferry", "stock", "puck", "tank", "witting"]
+)
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_a_thousand_states_agree_under_the_sanitizers(name, compiler):
     program = compiled(exported(name).folder, compiler, "-O2", *SANITIZED)

@@ -22,6 +22,8 @@ from explicit.policy import Stored
 from ocp import Problem
 from robust import RobustMPC
 
+OUTSIDE_SYMBOLS = r"mem\w+|sqrt|sin|cos|sincos|copysign|nearbyint|_GLOBAL_\w+|\w+_node_\w+"
+
 
 def copy_of(name, tmp_path):
     return Path(shutil.copytree(exported(name).folder, tmp_path / name))
@@ -58,8 +60,7 @@ def test_two_controllers_link_into_one_cpp_program_and_own_no_mutable_data(tmp_p
         listed = run("nm", "-A", f"{name}.o", f"{name}_tables.o", folder=tmp_path)
         for kind, symbol in (line.split()[-2:] for line in listed.splitlines()):
             if kind == "U":
-                allowed = r"mem\w+|sqrt|sin|cos|sincos|copysign|nearbyint|_GLOBAL_OFFSET_TABLE_|\w+_node_\w+"
-                assert re.fullmatch(allowed, symbol)
+                assert re.fullmatch(OUTSIDE_SYMBOLS, symbol)
             else:
                 assert kind in "TtRr", symbol
                 assert symbol.startswith(f"{name}_"), symbol

@@ -151,7 +151,9 @@ static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_outp
     Score score;
     take_library_plan(c, input, output);
     score_plan(HORIZON_OF(c), c->decision, &score);
-    return score.shortfall == 0 ? PMPC_OK : isinf(score.shortfall) ? PMPC_MODEL_FAILED : PMPC_INFEASIBLE;
+    return score.shortfall == 0     ? PMPC_OK
+           : isinf(score.shortfall) ? PMPC_MODEL_FAILED
+                                    : PMPC_INFEASIBLE;
 }
 #endif
 
@@ -162,14 +164,16 @@ static void write_outcome(Controller *c, pmpc_output *output) {
     output->violation = score.shortfall;
     for (int i = 0; i < OBJECTIVES; ++i) {
         double worst = lines[COST_LINE(i, 0)];
-        for (int s = 1; s < SCENARIOS && !isnan(worst); ++s) worst = larger(worst, lines[COST_LINE(i, s)]);
+        for (int s = 1; s < SCENARIOS && !isnan(worst); ++s)
+            worst = larger(worst, lines[COST_LINE(i, s)]);
         output->worst_case[i] = objective_signs[i] * worst;
     }
 }
 
 static int begin_call(Controller *c, const pmpc_input *input, pmpc_output *output) {
     output->clamped = output->iterations = 0;
-    return read_request(c, input) && load_horizon(c, input->state, (const double *)input->parameters);
+    return read_request(c, input) &&
+           load_horizon(c, input->state, (const double *)input->parameters);
 }
 
 static void end_call(Controller *c, const pmpc_input *input, pmpc_output *output) {

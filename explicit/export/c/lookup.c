@@ -65,7 +65,8 @@ static void find_cell(const pmpc_input *input, Cell *cell) {
             const uint32_t middle = below + (above - below) / 2;
             *(values[middle] <= x ? &below : &above) = middle;
         }
-        const double fraction = last ? (x - values[below]) / (values[below + 1] - values[below]) : 0;
+        const double fraction =
+            last ? (x - values[below]) / (values[below + 1] - values[below]) : 0;
         if (fraction >= 1 - 1e-9) {
             ++below;
         } else if (fraction > 1e-9) {
@@ -142,5 +143,6 @@ static void blend_plan(const Cell *cell, const double *preference, double *plan)
     if (total == 0) total = add_corners(cell, &aim, 0, sum);
     for (int j = 0; j < PLAN; ++j) sum[j] /= total;
     for (int j = 0; j < PLAN; j += CONTROLS) restore_inputs(cell->givens, sum + j, plan + j);
-    for (int j = 0; j < PLAN; ++j) plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
+    for (int j = 0; j < PLAN; ++j)
+        plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
 }

@@ -43,8 +43,10 @@ int main(void) {
         fill(&input, &vectors[k]);
         const pmpc_status status = pmpc_step(&workspace, &input, &output);
         int agrees = (status == PMPC_OK) == vectors[k].success;
-        for (int i = 0; i < PMPC_CONTROLS; ++i)
-            agrees &= fabs(output.u[i] - vectors[k].u[i]) <= ALLOWED * fmax(1, fabs(vectors[k].u[i]));
+        for (int i = 0; i < PMPC_CONTROLS; ++i) {
+            const double expected = vectors[k].u[i];
+            agrees &= fabs(output.u[i] - expected) <= ALLOWED * fmax(1, fabs(expected));
+        }
         if (agrees) continue;
         printf("vector %d: u[0] is %.9g, and %.9g in Python; status: %s\n", k, output.u[0],
                vectors[k].u[0], pmpc_status_text(status));
@@ -56,7 +58,7 @@ int main(void) {
         printf("NaN was not refused with a finite input\n");
         ++failures;
     }
-    printf("self-test of @name@ %s: %d vectors, %d failures\n", failures ? "FAILED" : "passed", count,
-           failures);
+    printf("self-test of @name@ %s: %d vectors, %d failures\n", failures ? "FAILED" : "passed",
+           count, failures);
     return failures != 0;
 }

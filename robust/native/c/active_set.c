@@ -183,7 +183,8 @@ static void start_working_set(Program *p) {
     for (int row = 0; row < SOFT_ROWS; ++row)
         for (int s = 0; s < SCENARIOS; ++s)
             for (int piece = -s - 1; piece <= s + 1; piece += 2 * s + 2)
-                if (side_value(p, p->constants, row, piece) > 0) set->base[SOFT_GROUP(row, s)] = piece;
+                if (side_value(p, p->constants, row, piece) > 0)
+                    set->base[SOFT_GROUP(row, s)] = piece;
     for (int i = 0; i < OBJECTIVES; ++i) {
         int *base = &set->base[GAP_GROUP(i)];
         for (int s = 1; s < SCENARIOS; ++s)

@@ -39,7 +39,8 @@ int native_refine(Binding *b, const double *data, int count, double seconds, dou
     r->sqp.interrupted = isfinite(seconds) ? past_deadline : NULL;
     if (r->sqp.interrupted) b->deadline = seconds_now() + seconds;
     r->sqp.iterations = 0;
-    set_conditions(&r->sqp.program.horizon, data, parameters, previous, previous[CONTROLS], offsets);
+    set_conditions(&r->sqp.program.horizon, data, parameters, previous, previous[CONTROLS],
+                   offsets);
     memcpy(r->preference, preference, sizeof r->preference);
     r->start_count = count;
     for (int k = 0; k < count; ++k)

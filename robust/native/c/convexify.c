@@ -33,6 +33,7 @@ static int order_variables(Program *p, int *order) {
 /* Adds the square of each tie's excess to the cost. Returns whether there was any. */
 static int stiffen(Program *p, Convexifier *c, double stiffness) {
     int any = 0;
+    memset(p->pull, 0, sizeof p->pull);
     memcpy(c->stiffened, p->derivatives.hessian, sizeof c->stiffened);
     for (int k = 0; k < p->set.count; ++k) {
         const Tie tie = p->set.ties[k];
@@ -62,16 +63,19 @@ static int convexify(Program *p, Convexifier *c, int may_stiffen) {
     double gradient[WIDTH], typical = 0;
     memset(p->pull, 0, sizeof p->pull);
     base_gradient(p, gradient);
-    for (int j = 0; j < DECISION; ++j) typical = larger(typical, fabs(p->derivatives.hessian[j][j]));
+    for (int j = 0; j < DECISION; ++j)
+        typical = larger(typical, fabs(p->derivatives.hessian[j][j]));
     typical = larger(typical, larger(1e-3 * sqrt(dot(gradient, gradient)), 1e-12));
     const double least = 1e-11 * typical;
 
     c->is_stiffened = c->is_shifted = 0;
     if (try_shift(p, c, order, loose, 0, least, typical)) return 1;
-    if (may_stiffen && stiffen(p, c, 3 * typical)) {
-        c->is_stiffened = 1;
+    /* The least stiffness that will do, since it also holds on to ties that should be let go. */
+    for (double times = 3; may_stiffen && times < 1e4; times *= 30) {
+        if (!(c->is_stiffened = stiffen(p, c, times * typical))) break;
         if (try_shift(p, c, order, loose, 0, least, typical)) return 1;
     }
+    if (c->is_stiffened) stiffen(p, c, 100 * typical);
     c->is_shifted = 1;
     c->shift = c->shift > 0 ? larger(c->shift / 16, 1e-9) : 1e-4;
     for (int attempt = 0; attempt < 40; ++attempt, c->shift *= 4) {

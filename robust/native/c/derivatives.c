@@ -107,7 +107,7 @@ static void bend(const double *restrict curvatures, const double *restrict input
     (void)curvatures, (void)inputs;
     for (int j = 0; j < WIDTH; ++j) {
         double sums[VARIABLES] = {0};
-#define BEND(at, row, column)                                     \
+#define BEND(at, row, column)                                         \
     sums[row] += curvatures[at * LANES] * inputs[column * WIDTH + j]; \
     if (row != column) sums[column] += curvatures[at * LANES] * inputs[row * WIDTH + j];
         EACH_CURVATURE(BEND)
@@ -132,7 +132,8 @@ static void find_hessian(Derivatives *d, const Horizon *h, const double *multipl
     for (int s = 0; s < SCENARIOS; ++s) {
         if (!weigh_outputs(d, s, multipliers)) continue;
         for (int node = 0; node <= STEPS; ++node) {
-            const unsigned block = node_number(s, node) / LANES, lane = node_number(s, node) % LANES;
+            const unsigned block = node_number(s, node) / LANES,
+                           lane = node_number(s, node) % LANES;
             if (node == 0 || node == STEPS || lane == 0)
                 (node < STEPS ? stage_curvatures : end_curvatures)(
                     h->nodes + block * FIELDS * LANES, d->weights + block * OUTPUTS * LANES,
@@ -150,5 +151,6 @@ static void find_hessian(Derivatives *d, const Horizon *h, const double *multipl
         }
     }
     /* Without curvature the steps are those of linear programming, which still descend. */
-    if (!all_finite((double *)d->hessian, DECISION * WIDTH)) memset(d->hessian, 0, sizeof d->hessian);
+    if (!all_finite((double *)d->hessian, DECISION * WIDTH))
+        memset(d->hessian, 0, sizeof d->hessian);
 }

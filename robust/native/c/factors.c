@@ -14,8 +14,8 @@ typedef struct {
  * The variables after the first `loose` are expected to stay at a bound. There the matrix need not
  * be positive, so their pivots are raised as Gill and Murray do. Returns 0 if another pivot is
  * below `least`. Their bounds, taken from the last backward, make R triangular as it stands. */
-static int factorise(Factors *f, double (*matrix)[WIDTH], const int *order, int loose,
-                     double least, double typical) {
+static int factorise(Factors *f, double (*matrix)[WIDTH], const int *order, int loose, double least,
+                     double typical) {
     memset(f->basis, 0, sizeof f->basis);
     for (int k = 0; k < DECISION; ++k) f->basis[DECISION - 1 - k][order[k]] = 1;
     for (int k = 0; k < DECISION; ++k) {

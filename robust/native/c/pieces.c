@@ -36,11 +36,11 @@ typedef struct {
     Derivatives derivatives;
     Aim aim;
     double price;
-    double constants[LINES];           /* the lines at a step of zero */
-    double least[WIDTH], most[WIDTH];  /* the bounds of the step */
-    double pull[WIDTH];                /* a linear term, besides the pieces */
-    double step[WIDTH], lines[LINES];  /* the solution */
-    double tied[GROUPS];               /* scratch */
+    double constants[LINES];          /* the lines at a step of zero */
+    double least[WIDTH], most[WIDTH]; /* the bounds of the step */
+    double pull[WIDTH];               /* a linear term, besides the pieces */
+    double step[WIDTH], lines[LINES]; /* the solution */
+    double tied[GROUPS];              /* scratch */
     WorkingSet set;
     Factors factors;
 } Program;
@@ -120,7 +120,8 @@ static void base_gradient(const Program *p, double *gradient) {
     const int *base = p->set.base;
     memcpy(gradient, p->pull, sizeof p->pull);
     add_piece(p, gradient, 1, DISTANCE_GROUP, base[DISTANCE_GROUP]);
-    for (int i = 0; i < OBJECTIVES; ++i) add_gap(p, gradient, p->aim.added[i], i, base[GAP_GROUP(i)]);
+    for (int i = 0; i < OBJECTIVES; ++i)
+        add_gap(p, gradient, p->aim.added[i], i, base[GAP_GROUP(i)]);
     for (int row = SOFT_ROWS; row < ROWS; ++row)
         add_side(p, gradient, row_price(p, row), row, base[HARD_GROUP(row)]);
 }
@@ -148,9 +149,11 @@ static void share_out(Program *p, const double *multipliers, double constant, Sh
     }
     shares->objective[set->base[DISTANCE_GROUP]] = constant - p->tied[DISTANCE_GROUP];
     for (int i = 0; i < OBJECTIVES; ++i) {
-        const double weight = constant * p->aim.added[i] + p->aim.preference[i] * shares->objective[i];
+        const double weight =
+            constant * p->aim.added[i] + p->aim.preference[i] * shares->objective[i];
         shares->gap[i][set->base[GAP_GROUP(i)]] = weight - p->tied[GAP_GROUP(i)];
-        for (int s = 0; s < SCENARIOS; ++s) shares->scenario[s] += p->aim.weight[i] * shares->gap[i][s];
+        for (int s = 0; s < SCENARIOS; ++s)
+            shares->scenario[s] += p->aim.weight[i] * shares->gap[i][s];
     }
     for (int k = 0; k < set->count; ++k) {
         const int group = set->ties[k].group;

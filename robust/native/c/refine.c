@@ -2,7 +2,8 @@
  * complete where the user has set none. */
 
 #define MOST_STARTS (2 * OBJECTIVES + 2) /* the library's plans, the last plan, and the ends */
-#define SCALE_MISMATCH 10.0 /* the ends are solved for again while their scales are this far off */
+#define SCALE_MISMATCH 10.0 /* the ends are solved for again while their scales are this far off \
+                             */
 #define MOST_PASSES 4
 
 typedef struct {
@@ -42,11 +43,12 @@ static void keep_better(const Aim *aim, Attempt *kept, const Attempt *other) {
 static void solve_from(Refiner *r, Attempt *starts, int count, Attempt *result) {
     Program *p = &r->sqp.program;
     int tried[MOST_STARTS] = {0};
-    for (int k = count - 1; k >= 0; --k) score_plan(&p->horizon, starts[k].decision, &starts[k].score);
+    for (int k = 0; k < count; ++k) score_plan(&p->horizon, starts[k].decision, &starts[k].score);
     for (int turn = 0; turn < count; ++turn) {
         int next = -1;
         for (int k = 0; k < count; ++k)
-            if (!tried[k] && (next < 0 || ranks_before(&p->aim, &starts[k].score, &starts[next].score)))
+            if (!tried[k] &&
+                (next < 0 || ranks_before(&p->aim, &starts[k].score, &starts[next].score)))
                 next = k;
         tried[next] = 1;
         r->other = starts[next];
@@ -69,7 +71,8 @@ static void guess_frame(Refiner *r, Frame *frame) {
     for (int side = 0; side < 2; ++side) {
         for (int j = 0; j < DECISION; ++j) {
             const double scale = j < PLAN ? control_scale[j % CONTROLS] : DURATION;
-            const double reach = smaller((h->upper[j] - h->lower[j]) / 4, larger(fabs(centre[j]), scale));
+            const double reach =
+                smaller((h->upper[j] - h->lower[j]) / 4, larger(fabs(centre[j]), scale));
             const double share = probe_shares[side * DECISION + j];
             probe[j] = clipped(centre[j] + share * reach, h->lower[j], h->upper[j]);
         }
