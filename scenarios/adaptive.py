@@ -13,7 +13,7 @@ __all__ = ["AdaptivePreference"]
 class AdaptivePreference:
     """A `preference` for `lap.drive` that moves weight to progress as the road bends.
 
-    Leaving the centre line gains nothing on a straight, and most in a tight corner.
+    The idea is that leaving the centre line shortens the way only in a corner.
 
     Parameters
     ----------

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from .. import car
@@ -73,14 +74,16 @@ def plot_laps(track: Track, rows: dict[str, np.ndarray], title: str) -> Figure:
         style["zorder"] = 2.9 - order / 10
         # The lines of hybrid and online often coincide.
         style["linestyle"] = "--" if method == "hybrid" else "-"
-        near = np.abs(lap["s"] - apex) < _CLOSE_UP
+        # NaN breaks the line of a car that leaves the close-up and comes back.
+        inside = np.abs(lap["s"] - apex) < _CLOSE_UP
+        near = {name: np.where(inside, column, np.nan) for name, column in lap.items()}
         axes["map"].plot(lap["x"], lap["y"], **style)
-        axes["corner"].plot(lap["x"][near], lap["y"][near], label=method, **style)
+        axes["corner"].plot(near["x"], near["y"], label=method, **style)
         axes["d"].plot(lap["s"], lap["d"], **style)
         axes["gain"].plot(lap["s"], lap["s"] - car.SPEED * lap["t"], **style)
         axes["u"].plot(lap["s"], _running_rms(lap["u"]), **style)
-        axes["ud"].plot(lap["s"][near], lap["d"][near], **style)
-        axes["uu"].plot(lap["s"][near], lap["u"][near], drawstyle="steps-post", **style)
+        axes["ud"].plot(near["s"], near["d"], **style)
+        axes["uu"].plot(near["s"], near["u"], drawstyle="steps-post", **style)
     axes["corner"].set(xlabel="x (m)", ylabel="y (m)", title="the tightest corner (ringed)")
     axes["corner"].set_aspect("equal", adjustable="datalim")
     distance, steering = "distance, left + (m)", "steering (rad)"
@@ -105,27 +108,29 @@ def _running_rms(steering: np.ndarray) -> np.ndarray:
 def plot_trade_off(curve: pd.DataFrame) -> Figure:
     """Lap time against total distance for each preference, with the seeds' standard deviation."""
     presets = curve.groupby("preset", sort=False)
-    figure = Figure(figsize=(1 + 5.5 * len(presets), 4.6), layout="constrained")
+    figure = Figure(figsize=(2 + 4.2 * len(presets), 4), layout="constrained")
     axes = figure.subplots(1, len(presets), squeeze=False)[0]
     for axis, (preset, points) in zip(axes, presets, strict=True):
-        points = points[points["completed"] > 0].fillna(0.0)
-        adaptive = points["preference"] == "adaptive"
-        for part, style, label in (
-            (points[~adaptive], "o-", "fixed weights of safety, progress"),
-            (points[adaptive], "D", "adaptive, by curvature"),
-        ):
-            spread = {"xerr": part["total_distance_std"], "yerr": part["lap_time_std"]}
+        fixed = points[points["preference"] != "adaptive"]
+        axis.plot(fixed["total_distance"], fixed["lap_time"], color="0.6", linewidth=1)
+        colours = [*colormaps["viridis"](np.linspace(0, 0.9, len(fixed))), "red"]
+        for point, colour in zip(points.itertuples(), colours, strict=True):
             axis.errorbar(
-                part["total_distance"], part["lap_time"], fmt=style, label=label, **spread
+                point.total_distance,
+                point.lap_time,
+                xerr=np.nan_to_num(point.total_distance_std),
+                yerr=np.nan_to_num(point.lap_time_std),
+                fmt="D" if point.preference == "adaptive" else "o",
+                color=colour,
+                label=point.preference,
             )
-        for index, point in enumerate(points[~adaptive].itertuples()):
-            place = point.total_distance, point.lap_time
-            offset = 6, (6 if index % 2 else -12)  # neighbours can lie close together
-            axis.annotate(point.preference, place, offset, textcoords="offset points", fontsize=9)
         axis.set(xlabel=_LABELS["total_distance"], ylabel=_LABELS["lap_time"])
         axis.set_title(f"{preset} preset")
-        axis.margins(0.12)
         axis.grid(alpha=0.3)
-        axis.legend()
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside right center",
+        title="weights of\nsafety, progress",
+    )
     figure.suptitle(f"{curve['track'][0]}, {curve['method'][0]}", parse_math=False)
     return figure

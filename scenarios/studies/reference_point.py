@@ -29,7 +29,9 @@ def run(quick: bool) -> Report:
     rows = []
     with progress_bar("Other starts", len(starts)) as advance:
         for start in starts:
-            best = solve_minmax(problem, uncertainty, guess={"u": start}, starts=1, **_AIM)
+            best = solve_minmax(
+                problem, uncertainty, guess={"u": start}, starts=1, find_worst=False, **_AIM
+            )
             rows.append([*start, *best.plan[0], max(best.worst_case.values())])
             advance()
     others = pd.DataFrame(rows, columns=["start_u1", "start_u2", "u1", "u2", "distance"])

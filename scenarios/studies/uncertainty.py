@@ -69,6 +69,7 @@ def _effect(found: Any) -> dict[str, Any]:
     return {
         "efficient": int(kept.sum()),
         "of_them_nominally_dominated": int((kept & ~nominal).sum()),
+        "of_them_with_a_dominated_worst_case": int((kept & ~found.by_worst_case).sum()),
         "nominally_efficient": int(nominal.sum()),
         "highly_robust": int(found.highly_robust.sum()),
         "safety_loss": float(loss[0]),
