@@ -3,6 +3,7 @@
 #define FIRST_PRICE 1e4 /* of violation, against a merit whose slopes are about 1 */
 #define PRICE_RISE 1e3  /* applied once, before giving up on feasibility */
 #define FIRST_RADIUS 0.5
+#define PATIENCE 20 /* iterations after which every step must descend, which ends zigzagging */
 
 static void begin_solve(Sqp *q) {
     Program *p = &q->program;
@@ -52,7 +53,8 @@ static Ending iterate(Sqp *q, Attempt *best) {
         ++q->iterations;
         if (!prepare_program(q)) return iteration ? STALLED : NOT_FINITE;
         if (!iteration) begin_multipliers(q);
-        q->recent[iteration % MEMORY] = q->now.score;
+        for (int k = 0; k < MEMORY; ++k)
+            if (k == iteration % MEMORY || iteration >= PATIENCE) q->recent[k] = q->now.score;
         find_hessian(&p->derivatives, &p->horizon, q->multipliers);
         const double assumed = multiplier_size(q), decrease = find_direction(q);
         if (isnan(decrease)) return STALLED;
