@@ -16,14 +16,15 @@ void pmpc_default_input(pmpc_input *input) {
     input->context = NULL;
 }
 
+static const char status_labels[][48] = {"ok",
+                                         "the plan violates a constraint",
+                                         "cut off, so using the best plan so far",
+                                         "stalled, so using the best plan so far",
+                                         "the model gave NaN or infinity",
+                                         "bad input"};
+
 const char *pmpc_status_text(pmpc_status status) {
-    static const char texts[][48] = {"ok",
-                                     "the plan violates a constraint",
-                                     "cut off, so using the best plan so far",
-                                     "stalled, so using the best plan so far",
-                                     "the model gave NaN or infinity",
-                                     "bad input"};
-    return (unsigned)status <= PMPC_BAD_INPUT ? texts[status] : "";
+    return (unsigned)status <= PMPC_BAD_INPUT ? status_labels[status] : "";
 }
 
 const char *pmpc_objective_name(int objective) {
