@@ -10,7 +10,7 @@ from scenarios import reactor
 STATES = ("cA", "cB", "TR", "TK")
 
 
-def dompc_reactor():
+def dompc_reactor(**ipopt):
     model = do_mpc.model.Model("continuous", "SX")
     states = [model.set_variable("_x", name) for name in STATES]
     inputs = [model.set_variable("_u", name) for name in ("F", "Q")]
@@ -27,6 +27,7 @@ def dompc_reactor():
     mpc.settings.collocation_deg, mpc.settings.collocation_ni = 2, 1
     mpc.settings.store_lagr_multiplier = False
     mpc.settings.supress_ipopt_output()
+    mpc.settings.nlpsol_opts |= {f"ipopt.{name}": value for name, value in ipopt.items()}
     for kind, name, scale in (
         ("_x", "TR", 100),
         ("_x", "TK", 100),

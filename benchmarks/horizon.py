@@ -42,7 +42,7 @@ def measure(problem, method):
 
 
 def main():
-    solve(van_der_pol(5))
+    solve(van_der_pol(50))
     print(f"Seconds at {STEPS} steps, the least of three, and the exponent of their growth:")
     for build in (van_der_pol, brachistochrone):
         for method in ("multiple_shooting", "collocation"):

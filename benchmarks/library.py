@@ -120,10 +120,8 @@ def main():
             lambda n=evaluations, f=found: f.update({str(s): nsga(s, n) for s, _ in known})
         ) / len(known)
         theirs = quality(known, lambda state, f=found: f[str(state)])
-        print(
-            f"NSGA-II, {evaluations:,} evaluations, cut to 16 plans: median {np.median(theirs):.3f}, "
-            f"least {theirs.min():.3f}, {took / per_node:.0f} times as long"
-        )
+        ratios = f"median {np.median(theirs):.3f}, least {theirs.min():.3f}"
+        print(f"NSGA-II, {evaluations:,}, cut to 16 plans: {ratios}, {took / per_node:.0f} times")
         if np.median(theirs) >= np.median(ours):
             break
 

@@ -27,8 +27,10 @@ def main():
     }
     print(f"Median of {len(states)} steps, on the same states:")
     show(in_blocks(rivals, states, block=5), "do-mpc")
-    gap = np.abs(np.array(theirs) - [step.u for step in ours]).max(axis=0) / (95, 8500)
-    print(f"Largest difference of the inputs, as a share of their range: {gap.max():.1e}")
+    # At its default tolerance do-mpc's barrier still pushes Q, which costs next to nothing.
+    exact = dompc_reactor(tol=1e-13).make_step(np.array([reactor.START[n] for n in STATES]))
+    print(f"First input (F, Q): ours {ours[0].u.round(2)}, do-mpc's {theirs[0].round(2)}, ", end="")
+    print(f"do-mpc's with tol=1e-13 {exact.ravel().round(2)}")
 
     steps = []
     sets = {count: reactor.uncertainty().sampled("sobol", count - 1) for count in SCENARIOS}

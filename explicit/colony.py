@@ -55,8 +55,10 @@ class Colony:
         beside = np.where(beside < counts, beside, np.maximum(counts - 2, 0))
         mates = np.where(mate < 0, beside, (mate * counts).astype(np.intp))
         children, others = self.archives.take(parents), self.archives.take(mates)
-        children *= keep - mix
+        # Through the difference, so that genes which both share, as at a bound, stay exact.
+        others -= children
         others *= mix
+        children *= keep
         children += others
         children += (1 - keep) * self._middle + shift * self._range
         return children

@@ -36,7 +36,9 @@ def require_invariance(domain: Domain, region: Region) -> None:
     if reduction.stored["text"] == "none":
         return
     for now in domain.anywhere(rng, _FRAMES):
-        givens = domain.anywhere(rng, _POINTS)
+        # Along a path the states go anywhere, and the parameters stay what they were.
+        givens, states = domain.anywhere(rng, _POINTS), model.states.size
+        givens[:, states:] = (now + region.offsets(region.draw(rng, _POINTS)))[:, states:]
         reduced = np.array([reduction.reduce(now, row) for row in givens])
         inputs = [rng.uniform(*control_range(model, reduced)) for _ in range(2)]
         restored = [reduction.restorer(now, rows.T).full().T for rows in inputs]

@@ -68,7 +68,8 @@ class Library:
         blends that break a constraint (`infeasible`).
     """
 
-    def __init__(self, source: Path | IO[bytes]) -> None:
+    def __init__(self, source: str | os.PathLike[str] | IO[bytes]) -> None:
+        source = Path(source) if isinstance(source, str | os.PathLike) else source
         self.path = source if isinstance(source, Path) else None
         self._reader = Reader(source)
         self._header = header = self._reader.header

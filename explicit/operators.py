@@ -22,7 +22,8 @@ _SHARES = {
     "splice": 0.8,
     "uniform": 0.2,  # full support: every plan can be reached
 }
-_STEP_SIZES = (0.004, 1.0)
+# A larger budget can afford finer steps: the finest is about this over the budget.
+_FINENESS = 4.0
 # Parents are drawn evenly along the front, and this much more often at each end.
 _END_SHARE = 0.08
 
@@ -58,9 +59,14 @@ def first_population(
 
 
 def draw_recipes(
-    rng: np.random.Generator, count: int, shape: tuple[int, int], genes: int, progress: Array
+    rng: np.random.Generator,
+    count: int,
+    shape: tuple[int, int],
+    genes: int,
+    spent: int,
+    budget: int,
 ) -> Recipes:
-    """`count` recipes for plans of `shape`. Steps get finer as `progress` goes from 0 to 1."""
+    """`count` recipes for plans of `shape`. Steps get finer as the `budget` is spent."""
     shares = np.array(list(_SHARES.values()))
     drawn = rng.choice(len(shares), (count, 1), p=shares / shares.sum())
     kind = {name: drawn == at for at, name in enumerate(_SHARES)}
@@ -69,8 +75,8 @@ def draw_recipes(
     def column(low: float = 0.0, high: float = 1.0) -> Array:
         return rng.uniform(low, high, (count, 1))
 
-    smallest, largest = np.log(_STEP_SIZES)
-    size = np.exp(largest + (smallest - largest) * column() * (0.6 + 0.6 * progress[:, None]))
+    progress = (spent + np.arange(count)[:, None]) / budget
+    size = min(_FINENESS / budget, 0.01) ** (column() * (0.6 + 0.6 * progress))
     size *= np.sign(column(-1, 1))
     centre = np.floor(column(0, rows))
     offset = time - centre

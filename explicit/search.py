@@ -18,9 +18,10 @@ from .grid import Indices
 from .landscape import Landscape
 from .operators import draw_recipes, first_population
 
-_POPULATION = 32
+_POPULATION = (32, 256)
+_GENERATIONS = 500
 _FIRST_POPULATION = 64
-_GENERATIONS_DRAWN_AT_ONCE = 64
+_GENERATIONS_DRAWN_AT_ONCE = 32
 _MIGRATIONS = (0.3, 0.5, 0.7)
 _MOST_EVALUATIONS = 10**9
 
@@ -101,18 +102,18 @@ class Evolution(Search):
         first[:, 0] = colony.idle
         colony.offer(first)
         migrations = list(_MIGRATIONS) if neighbours else []
+        population = int(np.clip(budget // _GENERATIONS, *_POPULATION))
         while colony.spent < budget:
-            count = min(_POPULATION * _GENERATIONS_DRAWN_AT_ONCE, budget - colony.spent)
-            progress = (colony.spent + np.arange(count)) / budget
-            recipes = draw_recipes(rng, count, shape, genes, progress)
-            for at in range(0, count, _POPULATION):
+            count = min(population * _GENERATIONS_DRAWN_AT_ONCE, budget - colony.spent)
+            recipes = draw_recipes(rng, count, shape, genes, colony.spent, budget)
+            for at in range(0, count, population):
                 if colony.spent >= budget:
                     break
                 if migrations and colony.spent >= migrations[0] * budget:
                     migrations.pop(0)
                     children = colony.plans_of(neighbours[-1 - len(migrations) % len(neighbours)])
                 else:
-                    children = colony.breed(*(part[at : at + _POPULATION] for part in recipes))
+                    children = colony.breed(*(part[at : at + population] for part in recipes))
                 colony.offer(children[:, : budget - colony.spent])
 
 
@@ -123,7 +124,7 @@ class RandomSearch(Search):
         self, colony: Colony, budget: int, rng: np.random.Generator, neighbours: Sequence[Indices]
     ) -> None:
         while colony.spent < budget:
-            count = min(4 * _POPULATION, budget - colony.spent)
+            count = min(_POPULATION[1], budget - colony.spent)
             colony.offer(colony.from_unit(rng.uniform(-0.5, 0.5, (count, colony.landscape.genes))))
 
 

@@ -30,7 +30,7 @@ class Actuators:
     def of(cls, model: Model, conditions: Conditions, offsets: Array) -> "Actuators":
         """Evaluate every bound, and refuse those that the parameters have crossed."""
         layout = Layout.of(offsets)
-        bounds = model.built_once((cls, layout), lambda: Buffered(bounds_function(model, layout)))
+        bounds = bounds_evaluator(model, layout)
         lower, upper, *others = bounds(conditions.packed(), layout.packed(offsets))
         _require_ordered(model.controls, lower[: model.plan_size], upper[: model.plan_size])
         for index, group in enumerate((model.rates, model.states, model.algebraics)):
@@ -70,6 +70,10 @@ class Actuators:
 def has_rate_bounds(model: Model) -> bool:
     sides = ca.vertcat(model.rates.lower, model.rates.upper)
     return model.built_once("rate bounds", lambda: not all(map(is_infinite, sides.elements())))
+
+
+def bounds_evaluator(model: Model, layout: Layout) -> Buffered:
+    return model.built_once(("bounds", layout), lambda: Buffered(bounds_function(model, layout)))
 
 
 def bounds_function(model: Model, layout: Layout) -> ca.Function:

@@ -56,3 +56,18 @@ def start_from(situation: Situation, decision: Array) -> Start:
     if not (np.abs(variables) <= _RUNAWAY * (np.abs(still) + scale)).all():
         variables = np.broadcast_to(still, variables.shape)
     return Start(decision, variables)
+
+
+def scattered(situation: Situation, count: int) -> list[Start]:
+    """Constant plans from a Latin hypercube, so that each control is tried across its range."""
+    model, actuators = situation.model, situation.actuators
+    idle, reach = actuators.idle(), np.resize(model.controls.scale, model.decision_size)
+    lower = np.where(np.isfinite(actuators.lower), actuators.lower, idle - reach)
+    upper = np.where(np.isfinite(actuators.upper), actuators.upper, idle + reach)
+    strata = np.tile((np.arange(count) + 0.5) / max(count, 1), (model.controls.size, 1))
+    starts = []
+    for fractions in np.random.default_rng(0).permuted(strata, axis=1).T:
+        decision = lower + np.resize(fractions, model.decision_size) * (upper - lower)
+        decision[model.plan_size :] = model.duration
+        starts.append(start_from(situation, decision))
+    return starts

@@ -8,7 +8,16 @@ import numpy as np
 if TYPE_CHECKING:
     from .model import Model, Point
 
-_NEWTON = {"abstol": 1e-12, "abstolStep": 1e-12, "max_iter": 60, "error_on_fail": False}
+_NEWTON = {
+    "abstol": 1e-12,
+    "abstolStep": 1e-11,
+    "max_iter": 40,
+    # A line search on the residual rejects the good steps of a stiff system, whose rows differ
+    # in size by orders of magnitude.
+    "line_search": False,
+    "error_on_fail": False,
+    "show_eval_warnings": False,
+}
 _LARGEST_RESIDUAL = 1e-6
 
 

@@ -59,3 +59,9 @@ class Ipopt:
             raise KeyboardInterrupt  # CasADi reports Ctrl-C as this status, and carries on
         solution = np.clip(solution, bounds[0], bounds[1])
         return Result(solution, stats["return_status"], stats.get("iter_count", 0))
+
+
+def read_options(options: Any) -> dict[str, Any]:
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options must map the solver's option names to values, got {options!r}.")
+    return dict(options or {})

@@ -114,12 +114,16 @@ class Nlp:
         guess = np.nan_to_num(guess, nan=0.0, posinf=0.0, neginf=0.0)
         reach = np.minimum((upper - lower) / 4, np.maximum(np.abs(guess), 1))
         steps = np.random.default_rng(0).uniform([[-0.5], [-1.5]], [[1.5], [0.5]], (2, guess.size))
+        # The plan alone moves first. States move only for the costs that see nothing else, since
+        # a generous scale= on them would make a cost look far more sensitive than it is.
+        in_plan = np.arange(guess.size) < len(start.decision)
         centre, *others = (
             self._trajectory(np.clip(guess + step * reach, lower, upper), data).costs[0]
-            for step in (0, *steps)
+            for step in (0, *(steps * in_plan), *steps)
         )
         with np.errstate(invalid="ignore"):
-            moved = np.fmax(*np.abs(others - centre))
+            by_plan, by_all = np.fmax.reduce(np.abs(others - centre).reshape(2, 2, -1), axis=1)
+        moved = np.where(by_plan > 0, by_plan, by_all)
         usable = np.isfinite(moved) & (moved > 0)
         return np.where(np.isfinite(centre), centre, 0.0), np.where(usable, moved, 1.0)
 
@@ -136,3 +140,8 @@ class Nlp:
 
     def _trajectory(self, variables: Array, data: Array) -> Trajectory:
         return self._readout.read(self._read(variables, data))
+
+
+def typical_size(values: Array, sensitivities: Array) -> Array:
+    """The unit in which to solve for a lone cost, from its `Nlp.magnitudes`."""
+    return np.clip(np.abs(values), 1e-4 * sensitivities, sensitivities)

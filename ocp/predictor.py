@@ -68,11 +68,13 @@ class PredictedIpopt:
         """The optimum, or None if this way does not reach it."""
         try:
             variables, _, _, *multipliers, _ = self._predict(guess, data, *bounds, 0.0, duals)
+            predicted = self._predict.stats()["success"]
         except RuntimeError as error:
+            # It raises on a Hessian with NaN in it, and has no statistics after an early exit.
             if "KeyboardInterrupt" in str(error):
                 raise KeyboardInterrupt from None
-            return None  # the eigenvalues of a Hessian with NaN in it do not converge
-        if not self._predict.stats()["success"] or not np.isfinite(variables).all():
+            return None
+        if not predicted or not np.isfinite(variables).all():
             return None
         result = self._confirm(variables, data, *bounds, *multipliers)
         return result if result.status in CONVERGED else None

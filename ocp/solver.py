@@ -1,6 +1,6 @@
 """Solving a goal for given conditions, down to the least violation when nothing is feasible."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from .actuators import Actuators
 from .checks import Array
 from .conditions import Conditions
 from .horizon import Layout
-from .ipopt import NOT_FINITE, OUT_OF_TIME
+from .ipopt import NOT_FINITE, OUT_OF_TIME, read_options
 from .methods import Method, read_method
 from .model import Model
 from .nlp import Attempt, Nlp, Start
@@ -75,11 +75,9 @@ class Solver:
         repeated: bool = False,
         shared: int | None = None,
     ) -> None:
-        if options is not None and not isinstance(options, Mapping):
-            raise TypeError(f"options must map IPOPT's option names to values, got {options!r}.")
         self.method = read_method(model, method)
         self._model, self._layout, self._goal, self._shared = model, layout, goal, shared
-        self._options, self._repeated = dict(options or {}), repeated
+        self._options, self._repeated = read_options(options), repeated
         self._can_relax = any(one.penalty is None and not one.rigid for one in model.limits)
         self._strict = self._nlp(elastic=False)
 
@@ -92,21 +90,30 @@ class Solver:
         """One run of IPOPT."""
         return self._strict.solve(_data(situation, settings, _GOAL_ONLY), start)
 
-    def solve(self, situation: Situation, settings: Array, start: Start) -> Attempt:
-        """The optimum, or else what `recover` finds."""
-        return self.recover(
-            situation, settings, start, self.solve_strictly(situation, settings, start)
-        )
-
     def recover(
-        self, situation: Situation, settings: Array, start: Start, attempt: Attempt
+        self,
+        situation: Situation,
+        settings: Array,
+        start: Start,
+        attempt: Attempt,
+        other_starts: Callable[[], Sequence[Start]] = list,
     ) -> Attempt:
-        """Follow up a failed `attempt`: find the least violation, and go on from it if it is zero.
+        """Follow up a failed `attempt`: through the least violation, then from `other_starts`.
 
         The status is `INFEASIBLE` if the trajectory is the best of those that violate least.
         """
-        if attempt.converged or attempt.status in (NOT_FINITE, OUT_OF_TIME) or not self._can_relax:
+        if attempt.converged or attempt.status == OUT_OF_TIME:
             return attempt
+        if self._can_relax and attempt.status != NOT_FINITE:
+            attempt = self._through_least_violation(situation, settings, start, attempt)
+        # A default guess tends to sit on a point of symmetry, where the program is singular.
+        others = () if attempt.converged else other_starts()
+        retries = (self.solve_strictly(situation, settings, other) for other in others)
+        return next((retry for retry in retries if retry.converged), attempt)
+
+    def _through_least_violation(
+        self, situation: Situation, settings: Array, start: Start, attempt: Attempt
+    ) -> Attempt:
         elastic = self._nlp(elastic=True)
         least = elastic.solve(_data(situation, settings, _VIOLATION_ONLY), start)
         if not least.converged:

@@ -11,11 +11,11 @@ from . import checks
 from .checks import Array
 from .conditions import Now, read_conditions, read_weights
 from .diagnosis import SolveError, explain
-from .guess import Guess, read_guess
+from .guess import Guess, read_guess, scattered
 from .ipopt import NOT_FINITE
 from .methods import Method
 from .model import model_of
-from .nlp import Attempt, Start
+from .nlp import Attempt, Start, typical_size
 from .problem import Problem
 from .program import Program
 from .solution import Solution
@@ -74,10 +74,14 @@ def solve(
     start = read_guess(situation, guess)
     solver = Solver(model, situation.layout, _WeightedSum(), method, options)
     # IPOPT scales a large cost down by itself, but takes a tiny one for converged.
-    magnitude = min(1.0, float(weights @ solver.magnitudes(situation, start)[1]))
+    magnitude = min(1.0, float(weights @ typical_size(*solver.magnitudes(situation, start))))
     settings = np.append(weights, 1.0) / magnitude
     require_differentiable(solver, situation, settings, start)
-    attempt = solver.solve(situation, settings, start)
+    attempt = solver.solve_strictly(situation, settings, start)
+    retries = 2 if guess is None else 0
+    attempt = solver.recover(
+        situation, settings, start, attempt, lambda: scattered(situation, retries)
+    )
     if not attempt.converged:
         raise SolveError(explain(situation, start, attempt))
     return Solution(attempt.trajectory, situation.conditions.time)

@@ -70,6 +70,12 @@ class Findings:
     breaks_limits: bool
 
 
+def prepare(model: Model, region: Region) -> None:
+    """Compile and import now what the first search would."""
+    Probe.of(model, region)
+    region.dense(_SAMPLES)
+
+
 def find_worst(
     situation: Situation, region: Region, found: Trajectory, scale: Array, tolerance: float
 ) -> Findings:
@@ -132,7 +138,8 @@ def _targets(excess: Array, objectives: int, sides: list[Limit]) -> list[int]:
 
 def _starts(cube: Array, heights: Array, count: int) -> list[Array]:
     """The highest samples that lie apart, since a slightly lower one may be on a higher peak."""
-    starts, apart = [], np.ones(len(cube), dtype=bool)
+    starts: list[Array] = []
+    apart = np.ones(len(cube), dtype=bool)
     while apart.any() and len(starts) < count:
         starts.append(cube[apart][heights[apart].argmax()])
         apart &= np.abs(cube - starts[-1]).max(axis=1) > 0.25

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_STATISTICS = {"min": np.min, "mean": np.mean, "std": np.std, "max": np.max}
+_STATISTICS = ("min", "mean", "std", "max")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Performance:
         names = (limit.name for limit in sampled.limits)
         self.violation_rates = dict(zip(names, broken.mean(axis=0).tolist(), strict=True))
         self.spread = {
-            name: {key: float(statistic(column)) for key, statistic in _STATISTICS.items()}
+            name: {key: float(getattr(column, key)()) for key in _STATISTICS}
             for name, column in zip(model.objective_names, self.outcomes.T, strict=True)
         }
 

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ocp import Problem, checks
+from ocp.actuators import bounds_evaluator
 from ocp.checks import Array
 from ocp.conditions import Conditions, Now, read_conditions
+from ocp.horizon import Layout
 from ocp.model import model_of, require_unedited
 from ocp.nlp import Start
 from ocp.solution import by_objective
 from ocp.solver import Situation
-from ocp.trajectory import Trajectory
+from ocp.trajectory import Rollout, Trajectory
 
 from .aim import Frame, read_preference
 
@@ -139,6 +141,9 @@ class Controller(ABC):
             np.inf if time_limit is None else checks.positive("time_limit", time_limit)
         )
         self._last: Memory | None = None
+        # Built now, so that the first step is as quick as the others.
+        Rollout.of(self._model, Layout.of(offsets))
+        bounds_evaluator(self._model, Layout.of(offsets))
 
     @property
     def problem(self) -> Problem:

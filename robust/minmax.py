@@ -1,7 +1,7 @@
 """Solving the reference-point problem, and finding its frame where the user has set none."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from ocp.horizon import Layout
 from ocp.ipopt import OUT_OF_TIME
 from ocp.methods import Method
 from ocp.model import Model
-from ocp.nlp import Attempt, Start
+from ocp.nlp import Attempt, Start, typical_size
 from ocp.solver import Situation, Solver
 
 from .aim import Aim, Frame
@@ -41,6 +41,8 @@ class Minmax:
     ----------
     deadline
         The reading of `time.perf_counter` after which no further solve begins.
+    last_resort
+        Gives further starts, for when all others fail.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Minmax:
         }
         self.solver = self._solvers[goal]
         self.deadline = np.inf
+        self.last_resort: Callable[[], Sequence[Start]] = list
         self._online = online
         self._scale: Array | None = None
 
@@ -108,14 +111,14 @@ class Minmax:
             return min(converged, key=lambda attempt: aim.rank(attempt.trajectory))
         if time.perf_counter() > self.deadline:
             return Attempt(situation.roll_out(starts[0].decision), OUT_OF_TIME)
-        return solver.recover(situation, settings, starts[0], attempts[0])
+        return solver.recover(situation, settings, starts[0], attempts[0], self.last_resort)
 
     def ends(self, situation: Situation, starts: Sequence[Start]) -> Ends:
         """Minimise each objective's worst case. Their spread becomes the scale."""
         reference, sensitivity = self.solver.magnitudes(situation, starts[0])
         scale = sensitivity if self._scale is None else self._scale
         if len(scale) == 1:
-            scale = np.clip(np.abs(reference), 1e-4 * sensitivity, sensitivity)
+            scale = typical_size(reference, sensitivity)
         found = self._ends_in(situation, Frame(reference, scale), [starts] * len(scale))
         for _ in range(_MOST_PASSES - 1):
             if np.abs(np.log(found.frame.scale / scale)).max() < np.log(_SCALE_MISMATCH):

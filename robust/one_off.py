@@ -11,7 +11,8 @@ from ocp import Problem, Solution, SolveError, checks
 from ocp.checks import Array
 from ocp.conditions import Now, read_conditions
 from ocp.diagnosis import explain
-from ocp.guess import Guess, read_guess, start_from
+from ocp.guess import Guess, read_guess, scattered, start_from
+from ocp.ipopt import read_options
 from ocp.methods import Method
 from ocp.model import model_of
 from ocp.nlp import Start
@@ -28,6 +29,8 @@ from .uncertainty import Uncertainty, by_given, region_of, scenario_offsets
 
 # Up to this many values in a plan, a solve is cheap enough to repeat from several starts.
 _SMALL_PLAN = 12
+# The augmentation is small, and acts only once the barrier is smaller still.
+_EXACT = {"tol": 1e-11, "acceptable_tol": 1e-7, "acceptable_iter": 6}
 _MOST_ADDED = 60
 _UNSETTLED = {
     False: "The search for the worst case stopped at its limit of scenarios, with a gap of {:.3g}.",
@@ -172,21 +175,19 @@ def prepare(
         count = 6 if guess is None and model.plan_size <= _SMALL_PLAN else 1
     count = checks.integer("starts", count, most=1000)
     first = read_guess(situation, guess)
-    minmax = Minmax(model, situation.layout, method, options, online=False, formulation=formulation)
+    minmax = Minmax(
+        model,
+        situation.layout,
+        method,
+        _EXACT | read_options(options),
+        online=False,
+        formulation=formulation,
+    )
     ones = np.ones(len(model.objectives))
     require_differentiable(
         minmax.solver, situation, Aim(ones, Frame(ones, ones), minmax.goal).settings, first
     )
 
-    reach = np.resize(model.controls.scale, model.decision_size)
-    lower, upper = situation.actuators.lower, situation.actuators.upper
-    lower = np.where(np.isfinite(lower), lower, first.decision - reach)
-    upper = np.where(np.isfinite(upper), upper, first.decision + reach)
-    # A Latin hypercube, so that each control is tried across its whole range.
-    strata = np.tile((np.arange(count - 1) + 0.5) / max(count - 1, 1), (model.controls.size, 1))
-    starts = [first]
-    for fractions in np.random.default_rng(0).permuted(strata, axis=1).T:
-        decision = lower + np.resize(fractions, model.decision_size) * (upper - lower)
-        decision[model.plan_size :] = model.duration
-        starts.append(start_from(situation, decision))
-    return minmax, starts
+    if guess is None and count == 1:
+        minmax.last_resort = lambda: scattered(situation, 2)
+    return minmax, [first, *scattered(situation, count - 1)]

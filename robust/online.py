@@ -12,6 +12,7 @@ from ocp.checks import Array
 from ocp.conditions import Conditions
 from ocp.guess import Guess, read_guess, start_from
 from ocp.horizon import Layout
+from ocp.ipopt import read_options
 from ocp.methods import Method
 from ocp.model import model_of
 from ocp.nlp import Start
@@ -93,13 +94,11 @@ class RobustMPC(Controller):
         if self._unexportable and solver == "native":
             raise ValueError(f"{self._unexportable[0]}= needs solver='ipopt'.")
         self._unexportable += ("uncertainty as a function",) * callable(uncertainty)
-        if options is not None and not isinstance(options, Mapping):
-            raise TypeError(
-                f"options must map the solver's option names to values, got {options!r}."
-            )
-        self._method, self._guess, self._options = method, guess, dict(options or {})
+        self._method, self._guess, self._options = method, guess, read_options(options)
         self._refiner = self._build_refiner(self._scenarios.layout)
         self._last_good: Memory | None = None
+        if self._scenarios.searches:
+            adversary.prepare(model, self._scenarios.region)
 
     @property
     def uncertainty(self) -> Changing:

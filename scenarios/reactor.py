@@ -81,5 +81,9 @@ def controller(form: str = "do-mpc", *, risk: str = "expectation", **settings: A
 
     `settings` are further arguments of `RobustMPC`.
     """
-    defaults = {"uncertainty": uncertainty(), "method": Collocation(degree=2), "robust_horizon": 1}
+    defaults: dict[str, Any] = {
+        "uncertainty": uncertainty(),
+        "method": Collocation(degree=2),
+        "robust_horizon": 1,
+    }
     return RobustMPC(problem(form), risk=risk, **(defaults | settings))

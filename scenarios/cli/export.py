@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-import explicit
-from explicit import ExplicitMPC, HybridMPC, Library, build_library
+from explicit import ExplicitMPC, HybridMPC, Library, build_library, export_c
 from robust import RobustMPC
 
 from .. import car, car_controllers
@@ -62,7 +61,7 @@ def export(
             controller = HybridMPC(source.problem, opened, preference=weights, solver="native")
         else:
             controller = ExplicitMPC(source.problem, opened, preference=weights)
-    report = explicit.export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
+    report = export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
     if as_json:
         common.report(dataclasses.asdict(report), as_json)
     else:

@@ -1,0 +1,136 @@
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from explicit import Library
+from ocp import cache_directory
+from scenarios import car, car_controllers, cli
+from scenarios.tracks import load_track
+
+USERS_FILE = """
+import numpy as np
+from explicit import Grid, Mirror
+from ocp import Problem
+from robust import Box
+
+print("chatter")
+cart = Problem(horizon=1.0, steps=3)
+x, u = cart.state("x"), cart.control("u", bounds=(-1, 1))
+cart.dynamics(x=u)
+cart.minimize("error", running=x**2)
+cart.minimize("effort", running=u**2)
+noise = Box(x=(-0.1, 0.1))
+nodes = Grid(x=np.linspace(0, 1, 5))
+halves = Mirror("x", "u")
+if __name__ == "__main__":
+    raise SystemExit("not for the command line")
+"""
+KEYS = """track_length completed lap_time mean_distance max_distance total_distance steering_rms
+failed_steps step_ms_median step_ms_p99"""
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """Runs `paretompc` in an empty folder, and returns its exit code and both streams."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["paretompc", *line.split()])
+        with pytest.raises(SystemExit) as exit:
+            cli.main()
+        return exit.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("method", car_controllers.METHODS)
+def test_each_method_drives_and_reports_its_table(command, tmp_path, method):
+    code, out, _ = command(f"drive paddock --preset paper --method {method} --out a/b --json")
+    result, table = json.loads(out), pd.read_csv(tmp_path / "a/b/lap.csv")
+    assert code == 0
+    assert set(KEYS.split()) <= set(result)
+    assert result["completed"]
+    assert ",".join(table) == "t,x,y,heading,vy,r,u,d,s"
+    assert np.diff(table.t) == pytest.approx(0.05)
+    assert table.t.iloc[-1] < result["lap_time"] <= table.t.iloc[-1] + 0.05
+    assert result["mean_distance"] == pytest.approx(table.d.abs().mean())
+    assert result["steering_rms"] == pytest.approx(np.sqrt((table.u**2).mean()))
+    assert (tmp_path / "a/b/lap.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_track_file_keeps_its_coordinates_and_the_library_is_reused(command, tmp_path):
+    track = load_track("paddock")
+    points = track.position(np.arange(0, track.length - 2, 5)) + np.array([4e5, 5e6])
+    np.savetxt(tmp_path / "mine.csv", points, fmt="%.5f", delimiter=",")
+    car_controllers.cached_library("paper")
+    code, out, errors = command("drive mine.csv --preset paper --method explicit")
+    assert code == 0
+    assert str(tmp_path / "out" / "lap.png") in out
+    assert "Building" not in errors
+    assert pd.read_csv("out/lap.csv").loc[0, ["x", "y"]].tolist() == pytest.approx(
+        points[0], abs=1e-4
+    )
+
+
+def test_a_damaged_or_outdated_cached_library_is_rebuilt(monkeypatch, tmp_path):
+    (tmp_path / "compiled").symlink_to(cache_directory(), target_is_directory=True)
+    monkeypatch.setenv("PARETOMPC_CACHE", str(tmp_path))
+    for d in ([0, 1], [0, 2]):
+        monkeypatch.setitem(
+            car._GRIDS, "coarse", {"d": d, "xi": [0], "vy": [0], "r": [0], "kappa": [0]}
+        )
+        library = car_controllers.cached_library("paper")
+        assert library.grid.axes["d"].tolist() == d
+    library.close()
+    library.path.write_text("damaged")
+    assert car_controllers.cached_library("paper").feasible_share() == 1
+
+
+def test_build_info_and_export_take_a_users_file(command, tmp_path):
+    (tmp_path / "mine.py").write_text(USERS_FILE)
+    assert json.loads(command("info mine.py --json")[1])["scenarios"] == 3
+    built = json.loads(command("build mine.py:cart --size 4 --seed 3 --json")[1])
+    assert (built["nodes"], built["seed"], built["feasible_share"]) == (5, 3, 1)
+    assert len(Library.open("mine.h5").front({"x": -1})) == 4
+    code, out, _ = command("info mine.h5 --front x=0.4 --policy x --preference 1,0")
+    assert code == 0
+    assert "interpolation loss" in out
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["front.png", "policy.png"]
+    code, out, _ = command("export mine.py --library mine.h5 --method explicit --json")
+    assert code == 0
+    assert json.loads(out)
+    assert (tmp_path / "mine_c" / "mine.h").exists()
+    assert "another problem" in command("drive paddock --library mine.h5")[2]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("drive padock", "paddock"),
+        ("drive --preference 1", "weights of safety and progress"),
+        ("drive --preference nan,1", "numbers separated by commas"),
+        ("drive --method hybird", "hybird"),
+        ("drive --seed -1", "--seed"),
+        ("drive --out broken.py/x", "broken.py is a file"),
+        ("drive --library broken.py", "not an HDF5 file"),
+        ("build truck", "Unknown problem 'truck'"),
+        ("build reactor", "defines no grid"),
+        ("build missing.py", "no file missing.py"),
+        ("build broken.py", "broken.py, line 2: ZeroDivisionError"),
+        ("build empty.py", "defines no Problem"),
+        ("build car --out broken.py", "is not a library"),
+        ("info missing.h5", "no library at missing.h5"),
+        ("info car --front d=1", "give one with --library"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_exit_code_2(command, tmp_path, line, message):
+    (tmp_path / "broken.py").write_text("\n1 / 0\n")
+    (tmp_path / "empty.py").touch()
+    code, out, errors = command(line)
+    assert (code, out) == (2, "")
+    assert message in errors
+    assert sum(line.startswith("Error:") for line in errors.splitlines()) == 1
