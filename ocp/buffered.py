@@ -24,7 +24,11 @@ class Buffered:
         """The outputs for the leading inputs `arguments`; any others stay zero."""
         for array, argument in zip(self._inputs, arguments, strict=False):
             array[:] = argument
-        self._evaluate()
+        try:
+            self._evaluate()
+        except SystemError as error:
+            # A solver that meets Ctrl-C returns as usual, with the exception still pending.
+            raise error.__cause__ or error from None
         return [array.copy() for array in self._outputs]
 
     def stats(self) -> dict:

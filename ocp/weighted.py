@@ -84,7 +84,16 @@ def solve(
     )
     if not attempt.converged:
         raise SolveError(explain(situation, start, attempt))
-    return Solution(attempt.trajectory, situation.conditions.time)
+    found = [attempt]
+    if np.allclose(attempt.trajectory.decision, start.decision, atol=1e-9):
+        # The guess was stationary, as a hanging pendulum is, which need not make it a minimum.
+        others = scattered(situation, retries)
+        found += [solver.solve_strictly(situation, settings, other) for other in others]
+    best = min(
+        (one.trajectory for one in found if one.converged),
+        key=lambda one: round(settings @ np.append(one.costs[0], one.penalties), 6),
+    )
+    return Solution(best, situation.conditions.time)
 
 
 def require_differentiable(

@@ -201,3 +201,9 @@ def test_solving_after_an_edit_sees_the_edit():
         "gentle", problem.parameter("least", default=-0.2) <= problem._symbols("control")
     )
     assert solve(problem, now, weights={"error": 1})["u"].min() == pytest.approx(-0.2)
+
+
+def test_a_default_guess_on_a_hilltop_is_left():
+    problem, _, u = integrator(2)
+    problem.minimize("wells", running=(u**2 - 1) ** 2)
+    assert np.abs(solve(problem)["u"]) == pytest.approx([1, 1])
