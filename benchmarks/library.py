@@ -93,7 +93,7 @@ def quality(known, plans_at):
 
 def main():
     known = references()
-    part, tenth = AXES | {"d": AXES["d"][:20]}, AXES | {"d": AXES["d"][::10][:2]}
+    part, tenth = AXES | {"d": AXES["d"][1::2]}, AXES | {"d": AXES["d"][10]}
     build(AXES | {"d": [0], "xi": [0]})  # compiles
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "car.h5")

@@ -47,7 +47,11 @@ class Actuators:
         upper = np.where(
             np.isfinite(self.upper), self.upper, np.maximum(self.lower + 0.2 * scale, 0)
         )
-        decision = np.where((self.lower < 0) & (self.upper > 0), 0.0, (lower + upper) / 2)
+        # Off centre, towards zero: the middle of a range is often a point of symmetry, where the
+        # program is singular.
+        share = np.where(lower >= 0, 0.3, 0.7)
+        inside = (1 - share) * lower + share * upper
+        decision = np.where((self.lower < 0) & (self.upper > 0), 0.0, inside)
         decision[self.model.plan_size :] = self.model.duration
         return decision
 

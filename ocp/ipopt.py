@@ -34,6 +34,7 @@ class Result(NamedTuple):
     variables: Array
     status: str
     iterations: int
+    duals: list[Array]
 
 
 class Ipopt:
@@ -53,15 +54,21 @@ class Ipopt:
 
     def __call__(self, guess: Array, data: Array, *bounds: Array) -> Result:
         """`bounds` are both of the variables, then both of the constraints; duals may follow."""
-        solution = self._call(guess, data, *bounds)[0]
+        solution, _, _, *duals, _ = self._call(guess, data, *bounds)
         stats = self._call.stats()
         if stats["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi reports Ctrl-C as this status, and carries on
         solution = np.clip(solution, bounds[0], bounds[1])
-        return Result(solution, stats["return_status"], stats.get("iter_count", 0))
+        return Result(solution, stats["return_status"], stats.get("iter_count", 0), duals)
 
 
 def read_options(options: Any) -> dict[str, Any]:
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must map the solver's option names to values, got {options!r}.")
     return dict(options or {})
+
+
+def from_duals(push: float) -> dict[str, Any]:
+    """The options of a start with duals, which is moved only `push` into the interior."""
+    moves = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    return {"warm_start_init_point": "yes"} | {f"warm_start_{move}": push for move in moves}

@@ -1,7 +1,7 @@
 """A transcription on IPOPT: built once, solved for any conditions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,19 +11,20 @@ import numpy as np
 from .buffered import Buffered
 from .checks import Array
 from .derivatives import LaneDerivatives
-from .ipopt import CONVERGED, NOT_FINITE, Ipopt
+from .ipopt import CONVERGED, NOT_FINITE, OUT_OF_TIME, Ipopt, from_duals
 from .predictor import MOST_VARIABLES, PredictedIpopt
-from .trajectory import Trajectory
+from .trajectory import Duals, Trajectory
 from .transcription import Transcription
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """A guess: the decision, and the variables and branches as in `Trajectory`."""
+    """A guess: the decision, and the rest as in `Trajectory`."""
 
     decision: Array
     variables: Array
     branches: Array | None = None
+    duals: Duals | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,8 @@ class Attempt:
         return self.status in CONVERGED and self.trajectory.finite
 
     def as_start(self) -> Start:
-        return Start(self.trajectory.decision, self.trajectory.variables, self.trajectory.branches)
+        found = self.trajectory
+        return Start(found.decision, found.variables, found.branches, found.duals)
 
 
 class Nlp:
@@ -72,6 +74,9 @@ class Nlp:
         self._solver = Ipopt(nlp, derivatives, options)
         derivatives = derivatives | {"hess_lag": self._solver.function.get_function("nlp_hess_l")}
         self._predicted = PredictedIpopt(nlp, derivatives, options) if small else None
+        self._warm = None
+        if repeated and not small:
+            self._warm = Ipopt(nlp, derivatives, from_duals(1e-3) | dict(options))
 
         # Guesses of slacks and epigraph variables are expressions of the variables before them.
         while ca.symvar(guess) and ca.depends_on(guess, variables):
@@ -94,8 +99,12 @@ class Nlp:
         if not np.isfinite(guess).all():
             return Attempt(self._trajectory(guess, data), NOT_FINITE)
         result = self._predicted(guess, data, bounds, duals) if self._predicted else None
-        result = result or self._solver(guess, data, *bounds)
-        return Attempt(self._trajectory(result.variables, data), result.status, result.iterations)
+        if self._warm and start.duals and start.duals.program is self:
+            result = self._warm(guess, data, *bounds, *start.duals.values)
+        if result is None or result.status not in (*CONVERGED, OUT_OF_TIME):
+            result = self._solver(guess, data, *bounds)
+        found = replace(self._trajectory(result.variables, data), duals=Duals(self, result.duals))
+        return Attempt(found, result.status, result.iterations)
 
     def symbolic(self, decision: ca.MX, data: ca.MX) -> ca.MX:
         """The decision that a solve from `decision` ends at. For single shooting only."""

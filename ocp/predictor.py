@@ -13,7 +13,7 @@ import numpy as np
 
 from .buffered import Buffered
 from .checks import Array
-from .ipopt import CONVERGED, QUIET, Ipopt, Result
+from .ipopt import CONVERGED, QUIET, Ipopt, Result, from_duals
 
 MOST_VARIABLES = 64
 
@@ -27,13 +27,7 @@ _SQP = {
     "print_iteration": False,
     "print_status": False,
 }
-_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-_FROM_THE_OPTIMUM = {
-    "warm_start_init_point": "yes",
-    "mu_strategy": "monotone",
-    "mu_init": 1e-7,
-    **{f"warm_start_{push}": 1e-8 for push in _PUSHES},
-}
+_FROM_THE_OPTIMUM = from_duals(1e-8) | {"mu_strategy": "monotone", "mu_init": 1e-7}
 _MOST_CORRECTIONS = 20
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -16,6 +17,13 @@ from .model import Model
 from .variables import stack
 
 FEASIBILITY_TOLERANCE = 1e-6
+
+
+class Duals(NamedTuple):
+    """The multipliers at an optimum. They fit only the program that they came from."""
+
+    program: object
+    values: list[Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,7 @@ class Trajectory:
     """The sum over the rows of the largest scaled excess of any scenario."""
     branches: Array | None = None
     """With recourse, each scenario's own plan: (scenario, step, control)."""
+    duals: Duals | None = None
 
     @property
     def plan(self) -> Array:

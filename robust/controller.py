@@ -119,7 +119,8 @@ class Memory:
         if len(variables) != len(situation.offsets):
             variables, branches = np.repeat(variables[:1], len(situation.offsets), axis=0), None
         decision = situation.actuators.admit(np.append(self.trajectory.plan[rows], duration))
-        return Start(decision, variables, None if branches is None else branches[:, rows])
+        branches = None if branches is None else branches[:, rows]
+        return Start(decision, variables, branches, self.trajectory.duals)
 
 
 class Controller(ABC):

@@ -61,7 +61,10 @@ def export(
             controller = HybridMPC(source.problem, opened, preference=weights, solver="native")
         else:
             controller = ExplicitMPC(source.problem, opened, preference=weights)
-    report = export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
+    try:
+        report = export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
+    except FileExistsError as error:
+        raise FileExistsError(str(error).replace("overwrite=True", "--overwrite")) from None
     if as_json:
         common.report(dataclasses.asdict(report), as_json)
     else:

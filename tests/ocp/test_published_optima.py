@@ -37,3 +37,11 @@ def test_other_collocation_schemes(method):
     assert solution.duration == pytest.approx(1.801603122453, rel=1e-3)
     assert solution["v"][-1] == pytest.approx(np.sqrt(2 * 9.80665 * 5), rel=1e-4)
     assert solution.time[-1] == solution.duration
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_default_guess_avoids_the_level_slide(method):
+    """The middle of the angle's range never moves, and leads to a local optimum twice as slow."""
+    assert solve(classics.brachistochrone(20), method=method).duration == pytest.approx(
+        1.8016, rel=1e-3
+    )

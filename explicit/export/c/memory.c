@@ -49,7 +49,8 @@ static void idle_plan(const Horizon *h, double *decision) {
         const double room = 0.2 * control_scale[j % CONTROLS];
         const double from = isfinite(lower) ? lower : smaller(upper - room, 0);
         const double to = isfinite(upper) ? upper : larger(lower + room, 0);
-        decision[j] = lower < 0 && upper > 0 ? 0 : from / 2 + to / 2;
+        const double share = from >= 0 ? 0.3 : 0.7;
+        decision[j] = lower < 0 && upper > 0 ? 0 : (1 - share) * from + share * to;
     }
     for (int j = PLAN; j < DECISION; ++j) decision[j] = DURATION;
 }
