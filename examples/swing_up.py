@@ -15,7 +15,10 @@ pole.dynamics(x=v, v=push, angle=spin, spin=(9.81 * sin - push * cos) / 0.5)
 away = x**2 + 10 * (1 - cos) + 0.1 * (v**2 + spin**2)
 pole.minimize("cost", running=away + 0.01 * force**2, terminal=10 * away)
 
-estimator = ExtendedKalmanFilter(pole, {"x": x, "angle": angle}, measurement_noise=0.01, process_noise=1e-3, initial_error=0.05)
+measured = {"x": x, "angle": angle}
+estimator = ExtendedKalmanFilter(
+    pole, measured, measurement_noise=0.01, process_noise=1e-3, initial_error=0.05
+)
 run = simulate(RobustMPC(pole, guess={"force": 1}), duration=4.0, estimator=estimator, noise=0.01)
 print(run, f"upright to within {abs(ca.sin(run['angle'][-1])):.3f} rad")
 run.plot().savefig("swing_up.png")

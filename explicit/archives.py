@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ocp.checks import Array
 from ocp.compiler import CompileError, has_compiler, load_c, package_source
+from robust.dominance import covered
 
 from .archive import Archive
 
@@ -76,7 +77,15 @@ class Archives:
     def _add_in_python(self, plans: Array, outcomes: Array, violations: Array) -> NDArray[np.bool_]:
         kept = np.zeros(violations.shape, dtype=bool)
         for node, archive in enumerate(self._references):
-            kept[node] = list(map(archive.add, plans[node], outcomes[node], violations[node]))
+            hopeful = violations[node] <= archive.violation
+            if len(archive):  # most candidates lose to an entry, which one comparison shows for all
+                held, offered = archive.outcomes[None], outcomes[node, :, None]
+                beaten = (covered(held, offered) & ~covered(offered, held)).any(axis=1)
+                hopeful &= ~beaten | (violations[node] < archive.violation)
+            for at in np.flatnonzero(hopeful):
+                kept[node, at] = archive.add(
+                    plans[node, at], outcomes[node, at], violations[node, at]
+                )
             self.counts[node], self.violations[node] = len(archive), archive.violation
             if count := len(archive):
                 rows = np.hstack([archive.plans, archive.outcomes.reshape(count, -1)])

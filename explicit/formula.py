@@ -4,15 +4,14 @@ from typing import Any
 
 import casadi as ca
 
-_UNARY = (
-    "neg sq twice inv fabs not sign sqrt exp expm1 log log1p erf floor ceil sin cos tan asin acos "
-    "atan sinh cosh tanh asinh acosh atanh"
-)
+from ocp.operations import BINARY_LIBM, UNARY_LIBM, code_of
+
+_UNARY = ("neg", "sq", "twice", "inv", "fabs", "not", "sign", *UNARY_LIBM)
 _BINARY = (
-    "add sub mul div pow constpow lt le eq ne and or if_else_zero fmin fmax atan2 hypot fmod "
-    "remainder copysign"
+    *("add", "sub", "mul", "div", "constpow", "fmin", "fmax", *BINARY_LIBM),
+    *("lt", "le", "eq", "ne", "and", "or", "if_else_zero"),
 )
-_CODES = {name: getattr(ca, f"OP_{name.upper()}") for name in f"{_UNARY} {_BINARY}".split()}
+_CODES = {name: code_of(name) for name in (*_UNARY, *_BINARY)}
 _NAMES = {code: name for name, code in _CODES.items()}
 
 
@@ -51,7 +50,7 @@ def decode(formula: dict[str, Any], inputs: ca.SX) -> ca.SX:
             values.append(inputs.elements()[operands[0]])
         elif name == "constant":
             values.append(ca.SX(float(operands[0])))
-        elif name in _UNARY.split():
+        elif name in _UNARY:
             values.append(ca.SX.unary(_CODES[name], values[operands[0]]))
         else:
             values.append(ca.SX.binary(_CODES[name], values[operands[0]], values[operands[1]]))

@@ -14,7 +14,10 @@ class BuildProgress:
 
         self._nodes, self._finished = header.grid.size, finished_nodes
         self._bytes = self._nodes * header.bytes_per_node
-        self._console = Console(stderr=True, quiet=not show, soft_wrap=True, highlight=False)
+        # In a notebook Rich would want ipywidgets for the bar, and warn without them.
+        self._console = Console(
+            stderr=True, quiet=not show, soft_wrap=True, highlight=False, force_jupyter=False
+        )
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         self._bar = Progress(
             *columns, console=self._console, disable=not show, redirect_stdout=False

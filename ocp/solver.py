@@ -142,10 +142,12 @@ class Solver:
 
     def _nlp(self, elastic: bool) -> Nlp:
         structure = Structure(self._layout, self.method, self._goal, self._shared, elastic)
-        repeated = self._repeated and not elastic
+        repeated, options = self._repeated and not elastic, self._options
+        if elastic:  # degenerate wherever a violation is unavoidable, so it cannot be solved finely
+            options = options | {"tol": max(options.get("tol", 0), 1e-8)}
         return self._model.built_once(
-            (structure, repeated, repr(sorted(self._options.items()))),
-            lambda: Nlp(Transcription(self._model, structure), self._options, repeated),
+            (structure, repeated, repr(sorted(options.items()))),
+            lambda: Nlp(Transcription(self._model, structure), options, repeated),
         )
 
 

@@ -7,20 +7,11 @@ from itertools import accumulate, groupby
 
 import casadi as ca
 
-_BY_NAME = (
-    "sqrt exp expm1 log log1p erf floor ceil sin cos tan asin acos atan sinh cosh tanh asinh acosh "
-    "atanh"
-)
+from .operations import ARITHMETIC, libm_calls
+
 _TEMPLATES = {
-    ca.OP_ASSIGN: "{0}",
-    ca.OP_ADD: "{0} + {1}",
-    ca.OP_SUB: "{0} - {1}",
-    ca.OP_MUL: "{0} * {1}",
-    ca.OP_DIV: "{0} / {1}",
-    ca.OP_NEG: "-{0}",
-    ca.OP_SQ: "{0} * {0}",
-    ca.OP_TWICE: "{0} + {0}",
-    ca.OP_INV: "1.0 / {0}",
+    **ARITHMETIC,
+    **libm_calls("each_"),
     ca.OP_FABS: "ABS({0})",
     ca.OP_LT: "TRUTH({0} < {1})",
     ca.OP_LE: "TRUTH({0} <= {1})",
@@ -33,12 +24,6 @@ _TEMPLATES = {
     ca.OP_SIGN: "PICK({0} == {0}, TRUTH({0} > 0.0) - TRUTH({0} < 0.0), {0})",
     ca.OP_FMIN: "PICK(({0} < {1}) | ({1} != {1}), {0}, {1})",
     ca.OP_FMAX: "PICK(({0} > {1}) | ({1} != {1}), {0}, {1})",
-    ca.OP_CONSTPOW: "each_pow({0}, {1})",
-    **{getattr(ca, f"OP_{name.upper()}"): f"each_{name}({{0}})" for name in _BY_NAME.split()},
-    **{
-        getattr(ca, f"OP_{name.upper()}"): f"each_{name}({{0}}, {{1}})"
-        for name in ("pow", "atan2", "hypot", "fmod", "remainder", "copysign")
-    },
 }
 _DATA_MOVES = {ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}
 

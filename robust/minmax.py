@@ -13,7 +13,7 @@ from ocp.ipopt import OUT_OF_TIME
 from ocp.methods import Method
 from ocp.model import Model
 from ocp.nlp import Attempt, Start, typical_size
-from ocp.solver import Situation, Solver
+from ocp.solver import INFEASIBLE, Situation, Solver
 
 from .aim import Aim, Frame
 from .distances import Epigraph
@@ -88,7 +88,9 @@ class Minmax:
             failed = ends.attempts[-1]
             if len(preference) == 1 or not failed.trajectory.finite:
                 return failed, aim
-            return self.solve(situation, aim, starts), aim
+            attempt = self.solve(situation, aim, starts)
+            is_usable = attempt.converged or attempt.status == INFEASIBLE
+            return (failed if failed.status == INFEASIBLE and not is_usable else attempt), aim
         nearest = min(ends.attempts, key=lambda attempt: aim.rank(attempt.trajectory))
         is_end = not ends.conflicting or np.count_nonzero(preference) == 1
         if is_end and self.goal == self._end_goal:

@@ -5,10 +5,11 @@ import time
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from explicit import ExplicitMPC, HybridMPC, Library, LibraryError, build_library
-from ocp import cache_directory
+from explicit import Evolution, ExplicitMPC, HybridMPC, Library, LibraryError, build_library
+from ocp import CompiledFunction, cache_directory
 from robust import Box, RobustMPC
 
 from . import car
@@ -16,6 +17,8 @@ from . import car
 __all__ = ["METHODS", "cached_library", "controller"]
 
 METHODS = ("hybrid", "online", "explicit", "nominal")
+# Without a C compiler the usual search would take most of an hour.
+_UNCOMPILED_EVALUATIONS = 192
 
 
 def controller(
@@ -51,7 +54,10 @@ def cached_library(
     """The car's library from the cache. It is built if it is missing, damaged or out of date."""
     problem, nodes = car.problem(preset), car.grid(grid)
     uncertainty = Box() if nominal else car.uncertainty()
-    path = cache_directory() / "libraries" / f"car-{preset}-{grid}{'-nominal' * nominal}.h5"
+    rough = not _compiles()
+    search = Evolution(_UNCOMPILED_EVALUATIONS if rough else None)
+    name = f"car-{preset}-{grid}{'-nominal' * nominal}{'-rough' * rough}.h5"
+    path = cache_directory() / "libraries" / name
     wanted = [nodes.axes, uncertainty.scenarios(problem)]
     while True:
         try:
@@ -66,7 +72,9 @@ def cached_library(
             pass
         try:
             target = path if _is_writable(path.parent) else None
-            return build_library(problem, uncertainty, nodes, symmetry=car.symmetry(), path=target)
+            return build_library(
+                problem, uncertainty, nodes, symmetry=car.symmetry(), search=search, path=target
+            )
         except BlockingIOError:
             time.sleep(1)  # another process is building it
         except LibraryError:
@@ -75,6 +83,11 @@ def cached_library(
             if not unfinished.exists():
                 raise
             unfinished.unlink()
+
+
+def _compiles() -> bool:
+    x = ca.SX.sym("x")
+    return CompiledFunction(ca.Function("trial", [x], [2 * x])).backend != "interpreter"
 
 
 def _equal(first: dict[str, Any], second: dict[str, Any]) -> bool:

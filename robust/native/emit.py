@@ -7,25 +7,14 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from ocp.operations import ARITHMETIC, libm_calls
+
 # What a compiler can vectorise without help from libm.
-_ARITHMETIC = {
-    ca.OP_ASSIGN: "{0}",
-    ca.OP_ADD: "{0} + {1}",
-    ca.OP_SUB: "{0} - {1}",
-    ca.OP_MUL: "{0} * {1}",
-    ca.OP_DIV: "{0} / {1}",
-    ca.OP_NEG: "-{0}",
-    ca.OP_SQ: "{0} * {0}",
-    ca.OP_TWICE: "{0} + {0}",
-    ca.OP_INV: "1.0 / {0}",
-    ca.OP_IF_ELSE_ZERO: "{0} != 0.0 ? {1} : 0.0",
-}
-_UNARY = (
-    "fabs sqrt exp expm1 log log1p erf floor ceil sin cos tan asin acos atan sinh cosh tanh asinh "
-    "acosh atanh"
-)
-_BINARY = "pow atan2 hypot fmod remainder copysign"
-_TEMPLATES = _ARITHMETIC | {
+_ARITHMETIC = ARITHMETIC | {ca.OP_IF_ELSE_ZERO: "{0} != 0.0 ? {1} : 0.0"}
+_TEMPLATES = {
+    **_ARITHMETIC,
+    **libm_calls(),
+    ca.OP_FABS: "fabs({0})",
     ca.OP_LT: "{0} < {1}",
     ca.OP_LE: "{0} <= {1}",
     ca.OP_EQ: "{0} == {1}",
@@ -36,9 +25,6 @@ _TEMPLATES = _ARITHMETIC | {
     ca.OP_SIGN: "{0} > 0.0 ? 1.0 : {0} < 0.0 ? -1.0 : {0}",
     ca.OP_FMIN: "{0} < {1} || isnan({1}) ? {0} : {1}",
     ca.OP_FMAX: "{0} > {1} || isnan({1}) ? {0} : {1}",
-    ca.OP_CONSTPOW: "pow({0}, {1})",
-    **{getattr(ca, f"OP_{name.upper()}"): f"{name}({{0}})" for name in _UNARY.split()},
-    **{getattr(ca, f"OP_{name.upper()}"): f"{name}({{0}}, {{1}})" for name in _BINARY.split()},
 }
 
 
