@@ -12,6 +12,7 @@ import numpy as np
 from ocp.checks import Array
 
 from .grid import Grid
+from .guarded_file import writing
 
 FORMAT = "paretompc-library"
 VERSION = 1
@@ -82,8 +83,7 @@ class Header:
 def write(target: Path | IO[bytes], header: Header, runs: Iterable[Records]) -> None:
     """Write `header`, and the `runs` of records in the order of the nodes."""
     nodes = header.grid.size
-    # From version 1.10 on, HDF5 checksums all its own structures. The datasets add fletcher32.
-    with h5py.File(target, "w", libver=("v110", "v110")) as file:
+    with writing(target, new=True) as (file, check_writes):
         file.attrs["format"], file.attrs["version"] = np.bytes_(FORMAT), VERSION
         text = np.array([json.dumps(header.description).encode()])
         for name, array in {"description": text, **header.arrays}.items():
@@ -106,11 +106,12 @@ def write(target: Path | IO[bytes], header: Header, runs: Iterable[Records]) -> 
                 if values.any():  # what is never written reads as zero, and takes no room
                     dataset[first : first + len(values)] = values
             first += len(records.counts)
+            check_writes()
 
 
 def add_interpolation_loss(target: Path | IO[bytes], loss: Array) -> None:
     """Complete a file with what can only be measured on the library itself."""
-    with h5py.File(target, "r+") as file:
+    with writing(target, new=False) as (file, _):
         file["interpolation"][:] = loss
 
 

@@ -1,7 +1,7 @@
 """One seed gives one library, whoever does the work and however often it is interrupted."""
 
-import errno
 import os
+import resource
 import shutil
 import signal
 import sqlite3
@@ -118,19 +118,23 @@ def test_a_dead_local_worker(cart_library, build, monkeypatch):
 
 
 def test_a_full_disk_at_either_stage(cart_library, build, monkeypatch, tmp_path, chunks_run):
-    add = Journal.add
+    add, write = Journal.add, library_file.write
 
     def add_to_a_small_disk(journal, chunk, records):
         journal._database.execute("PRAGMA max_page_count = 120")
         add(journal, chunk, records)
 
-    def write_half(target, *_):
-        target.write_bytes(b"half")
-        raise OSError(errno.ENOSPC, "No space left on device")
+    def write_to_a_small_disk(*arguments):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, limits[1]))
+        try:
+            write(*arguments)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
     for owner, name, failing in (
         (Journal, "add", add_to_a_small_disk),
-        (library_file, "write", write_half),
+        (library_file, "write", write_to_a_small_disk),
     ):
         with monkeypatch.context() as patch, pytest.raises(OSError, match=r"disk is full.*resume"):
             patch.setattr(owner, name, failing)
