@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from .lap import INPUTS_PER_SOLVE, Lap
 from .tracks import Track
@@ -38,6 +39,9 @@ def plot_lap(lap: Lap, title: str) -> Figure:
     axes["d"].plot(lap["s"], lap["d"], linewidth=0.8)
     axes["u"].plot(lap["s"], lap["u"], linewidth=0.6, drawstyle="steps-post")
     axes["time"].semilogy(solved_at, milliseconds, ".", markersize=3)
+    axes["time"].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes["time"].yaxis.set_major_formatter("{x:g}")
+    axes["time"].yaxis.set_minor_formatter("")
     if (failed := np.array([not step.success for step in lap.steps])).any():
         axes["time"].plot(solved_at[failed], milliseconds[failed], "rx", label="failed step")
         axes["time"].legend(loc="upper right")
