@@ -13,7 +13,7 @@ from ocp.horizon import Layout
 from ocp.model import Model
 from ocp.solver import Solver
 from ocp.trajectory import Rollout
-from robust.aim import Epigraph
+from robust.distances import Epigraph
 
 # A repaired plan can miss a rate bound by a rounding error, which is no violation.
 _ROUNDING = 1e-12

@@ -97,10 +97,8 @@ class Neighbourhood:
 
     def plan(self, preference: Array, frame: Frame) -> Array:
         """The flat plan for `preference`. Each node's own front fills the gaps in `frame`."""
-        corners = self._corners
-        spread = np.ptp(corners, axis=1, keepdims=True)
-        frame = frame.filled(corners.min(axis=1, keepdims=True), np.where(spread > 0, spread, 1.0))
-        merits = Aim(preference, frame).merit(corners[:, :, None])
+        outcomes = self._corners[:, :, None]
+        merits = Aim(preference, frame.spanning(outcomes)).merit(outcomes)
         least = merits.min(axis=1, keepdims=True)
         chosen = (merits <= least + TIE * (1 + np.abs(least))).argmax(axis=1)
         blended = self._weights @ self._plans[np.arange(len(chosen)), chosen]

@@ -11,9 +11,7 @@ from ocp.conditions import read_weights
 from ocp.model import Model
 from ocp.trajectory import Trajectory
 
-from .distances import AUGMENTATION, LEAST_WEIGHT, Capped, Epigraph, added_weights
-
-__all__ = ["AUGMENTATION", "LEAST_WEIGHT", "Aim", "Epigraph", "Frame", "read_preference"]
+from .distances import Capped, Epigraph, added_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from ocp.methods import Method
 from ocp.model import Model
 from ocp.solver import Solver
 
-from ..aim import Aim, Epigraph, Frame, read_preference
+from ..aim import Aim, Frame, read_preference
+from ..distances import Epigraph
 from ..front import Front
 from ..minmax import Minmax
 from ..one_off import read_situation

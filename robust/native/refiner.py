@@ -11,7 +11,6 @@ from ocp.methods import Method, read_method
 from ocp.model import Model
 from ocp.nlp import Start
 from ocp.solver import Situation
-from ocp.trajectory import Rollout
 
 from ..aim import Frame
 from ..controller import Choice
@@ -37,7 +36,6 @@ class NativeRefiner:
             )
         self._options = Options.read(options)
         self._solver = NativeSolver(model, layout.scenarios, frame, self._options)
-        Rollout.of(model, layout)  # built now, so that the first step keeps its time limit
 
     def reset(self) -> None:
         self._solver.reset()

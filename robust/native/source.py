@@ -6,7 +6,7 @@ from ocp.checks import Array
 from ocp.compiler import package_source
 from ocp.model import Model
 
-from ..aim import AUGMENTATION, LEAST_WEIGHT
+from ..distances import AUGMENTATION, LEAST_WEIGHT
 from . import emit
 from .stages import model_source
 
