@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 from dompc_car import do_mpc
 
-from ocp.model import model_of
+from ocp.model.snapshot import model_of
 from scenarios import reactor
 
 STATES = ("cA", "cB", "TR", "TK")

@@ -18,11 +18,11 @@ import numpy as np
 
 from explicit import ExplicitMPC, HybridMPC, Library, build_library, export_c
 from ocp import Problem
-from ocp.buffered import Buffered
-from ocp.compiler import load_c
-from ocp.horizon import Horizon, Integration
-from ocp.solver import Situation
-from robust.aim import Aim
+from ocp.compiled.buffered import Buffered
+from ocp.compiled.compiler import load_c
+from ocp.transcription.horizon import Horizon, Integration
+from ocp.transcription.situation import Situation
+from robust.minmax.preference import Aim
 from robust.native.solver import FLAGS, NativeSolver, Options
 from scenarios import car, lap
 from scenarios.tracks import BUILT_IN, load_track

@@ -1,15 +1,11 @@
 """State an optimal control problem, solve it, and simulate it in closed loop."""
 
-from .batch import CompiledFunction
-from .diagnosis import SolveError
-from .files import atomic_write, cache_directory
-from .kalman import ExtendedKalmanFilter
-from .methods import Collocation
-from .problem import Free, Problem
-from .run import Run
-from .simulation import simulate
-from .solution import Solution
-from .weighted import solve
+from .compiled import CompiledFunction, atomic_write, cache_directory
+from .estimation import ExtendedKalmanFilter
+from .loop import Run, simulate
+from .model import Free, Problem
+from .solver import Solution, SolveError, solve
+from .transcription import Collocation
 
 __all__ = [
     "Collocation",

@@ -1,16 +1,10 @@
 """Uncertainty sets, set dominance, minmax solves and online MPC."""
 
-from .audit_report import Audit
-from .auditing import audit
-from .controller import Step
-from .distances import EpsilonConstraint, Hausdorff
-from .dominance import dominates, undominated
-from .efficient import efficient_set, evaluate
-from .front import Front
-from .one_off import MinmaxSolution, solve_minmax
-from .online import RobustMPC
-from .sets import Ellipsoid, Samples
-from .uncertainty import Box, Uncertainty
+from .analysis import Audit, audit
+from .fronts import Front, dominates, efficient_set, evaluate, undominated
+from .minmax import EpsilonConstraint, Hausdorff, MinmaxSolution, solve_minmax
+from .mpc import RobustMPC, Step
+from .uncertainty import Box, Ellipsoid, Samples, Uncertainty
 
 __all__ = [
     "Audit",

@@ -8,12 +8,11 @@ import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array
-from ocp.conditions import Now
+from ocp.model import Now
 from robust import Front, Uncertainty
 from robust.analysis import delta_p
-from robust.analysis.population import score
-from robust.efficient import read_decisions
-from robust.one_off import read_situation
+from robust.fronts import read_decisions, score
+from robust.minmax import read_situation
 
 from ..search import Evolution, Search
 

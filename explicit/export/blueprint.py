@@ -8,16 +8,13 @@ import numpy as np
 
 from ocp import checks
 from ocp.checks import Array
-from ocp.conditions import over_horizon
-from ocp.horizon import Layout
-from ocp.methods import Collocation, read_method
-from ocp.model import Model, require_unedited
+from ocp.model import Model, over_horizon, require_unedited
+from ocp.transcription import Collocation, Layout, read_method
 from robust import RobustMPC
-from robust.controller import Controller
-from robust.native.solver import Options
-from robust.native.stages import require_expressible
+from robust.mpc import Controller
+from robust.native import Options, require_expressible
 
-from ..controllers import ExplicitMPC, HybridMPC
+from ..control import ExplicitMPC, HybridMPC
 from ..library import Library
 
 

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from ocp import checks
-from ocp.compiler import CompileError
-from ocp.conditions import Now
+from ocp.compiled import CompileError
+from ocp.model import Now
 from robust import RobustMPC
 
-from ..controllers import ExplicitMPC
+from ..control import ExplicitMPC
 from . import footprint, names, sources
 from .blueprint import Blueprint
 from .destination import check_folder, staged

@@ -3,8 +3,7 @@
 import re
 import unicodedata
 
-from ocp.model import Model
-from ocp.variables import Group
+from ocp.model import Group, Model
 
 _LONGEST_NAME = 32
 _LONGEST_LABEL = 200

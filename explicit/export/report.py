@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..progress import readable_bytes
+from ..build import readable_bytes
 
 
 @dataclass(frozen=True)

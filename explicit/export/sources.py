@@ -7,14 +7,10 @@ import textwrap
 import casadi as ca
 import numpy as np
 
-from ocp.compiler import package_source
-from robust.native import emit
-from robust.native.solver import Options
-from robust.native.source import core_source, shipped
+from ocp.compiled import package_source
+from robust.native import Options, core_source, emit, shipped
 
-from ..grid import grid_range
-from ..library import Library
-from ..policy import TIE
+from ..library import TIE, Library, grid_range
 from . import names
 from .blueprint import Blueprint
 from .vectors import Vector

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from robust.native import emit
 
-from ..library import Library
-from ..library_file import Records
-from ..policy import Stored, worst_cases
+from ..library import Library, Records, Stored, worst_cases
 
 _ROW_BYTES = 512
 _RUN_BYTES = 16 * 2**20

@@ -6,8 +6,7 @@ import casadi as ca
 import numpy as np
 
 from ocp.checks import Array
-from ocp.conditions import Now, check_names, read_conditions
-from ocp.model import Model
+from ocp.model import Model, Now, check_names, read_conditions
 
 from .blueprint import Blueprint
 

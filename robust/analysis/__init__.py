@@ -1,13 +1,17 @@
 """Analyses of any problem: its landscape, its sensitivities, and the quality of plans."""
 
+from .audit_report import Audit
+from .auditing import audit
 from .cells import cell_mapping
 from .efficiency import efficiency
 from .indicators import delta_p, hypervolume, maximal_points
-from .landscape import objective_landscape
+from .objective_surfaces import objective_landscape
 from .path import reference_path
 from .sensitivity import sobol_indices
 
 __all__ = [
+    "Audit",
+    "audit",
     "cell_mapping",
     "delta_p",
     "efficiency",

@@ -3,17 +3,18 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ocp import checks
 from ocp.checks import Array
 
-from ..dominance import covered
-from .landscape import ObjectiveLandscape
-from .population import Mask, minimised, set_efficient
+from ..fronts import Mask, covered, minimised, set_efficient
+from .objective_surfaces import ObjectiveLandscape
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _MOST_ENTRIES = 50_000_000
 
@@ -109,6 +110,9 @@ def _neighbours(among: Mask, reach: int) -> Iterator[tuple[np.ndarray, np.ndarra
 
 def _groups(stays: Mask, reach: int) -> np.ndarray:
     """For each cell that stays, the number of its group of neighbours; -1 for the others."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
     start, end = np.hstack(list(_neighbours(stays, reach)))
     links = sparse.csr_array((np.ones(len(start), bool), (start, end)), shape=(stays.size,) * 2)
     groups = connected_components(links, directed=False)[1][stays.ravel()]
@@ -117,8 +121,10 @@ def _groups(stays: Mask, reach: int) -> np.ndarray:
     return labels
 
 
-def _transitions(landscape: ObjectiveLandscape, reach: int) -> sparse.csr_array:
+def _transitions(landscape: ObjectiveLandscape, reach: int) -> "sparse.csr_array":
     """The chance of each move, (from, to)."""
+    from scipy import sparse
+
     outcomes, violation = minimised(landscape.front), landscape.front.violation
     finite = np.isfinite(violation)
     # In units of each one's range, so that the chances do not depend on the objectives' units.

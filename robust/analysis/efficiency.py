@@ -3,18 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-import moocore  # type: ignore[import-untyped, unused-ignore]
 import numpy as np
 
 from ocp import Problem
 from ocp.checks import Array
-from ocp.conditions import Now
+from ocp.model import Now
 
-from ..efficient import read_decisions
-from ..front import Front
-from ..one_off import read_situation
+from ..fronts import Front, Mask, contenders, minimised, read_decisions, score, set_efficient
+from ..minmax import read_situation
 from ..uncertainty import Uncertainty
-from .population import Mask, contenders, minimised, score, set_efficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +67,8 @@ def efficiency(
 
 
 def _pareto(points: Array, competing: Mask) -> Mask:
+    import moocore  # type: ignore[import-untyped, unused-ignore]
+
     optimal = competing.copy()
     if competing.any():
         optimal[competing] = moocore.is_nondominated(points[competing], keep_weakly=True)

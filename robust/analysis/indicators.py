@@ -2,16 +2,13 @@
 
 from typing import Any
 
-import moocore  # type: ignore[import-untyped, unused-ignore]
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ocp import checks
 from ocp.checks import Array
 
-from ..front import Front
-from .population import minimised
+from ..fronts import Front, minimised
 
 
 def delta_p(points: ArrayLike, reference: ArrayLike, *, p: int = 2) -> float:
@@ -20,6 +17,8 @@ def delta_p(points: ArrayLike, reference: ArrayLike, *, p: int = 2) -> float:
     It is the larger of two p-means: of each point's distance to the nearest of `reference`, and
     the reverse. So it is small only if the points are both near to it and spread all over it.
     """
+    from scipy.spatial import KDTree
+
     first, second = _rows("points", points), _rows("reference", reference)
     if first.shape[1] != second.shape[1]:
         raise ValueError(
@@ -37,6 +36,8 @@ def hypervolume(front: Front, reference: Any) -> float:
 
     `reference` has a poor value for each objective, in the user's sign. Larger is better.
     """
+    import moocore  # type: ignore[import-untyped, unused-ignore]
+
     if not isinstance(front, Front):
         raise TypeError(f"front must be a Front, such as efficient_set returns, got {front!r}.")
     limit = front._signs * checks.vector("reference", reference, len(front.objectives))
@@ -49,6 +50,8 @@ def maximal_points(outcomes: ArrayLike) -> Array:
 
     They alone decide what the set dominates, and what dominates it.
     """
+    import moocore  # type: ignore[import-untyped, unused-ignore]
+
     points = _rows("outcomes", outcomes)
     return points[moocore.is_nondominated(-points)]
 

@@ -7,19 +7,13 @@ import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array
-from ocp.conditions import Now
-from ocp.guess import Guess, read_guess
-from ocp.methods import Method
-from ocp.model import Model
-from ocp.solver import Solver
+from ocp.model import Model, Now
+from ocp.solver import Guess, Solver, read_guess
+from ocp.transcription import Method
 
-from ..aim import Aim, Frame, read_preference
-from ..distances import Epigraph
-from ..front import Front
-from ..minmax import Minmax
-from ..one_off import read_situation
+from ..fronts import Front, minimised, score
+from ..minmax import Aim, Epigraph, Frame, Minmax, read_preference, read_situation
 from ..uncertainty import Uncertainty
-from .population import minimised, score
 
 _UNFINISHED = "Maximum_Iterations_Exceeded"
 

@@ -9,15 +9,12 @@ import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array
-from ocp.conditions import Now, check_names
-from ocp.model import Model, model_of
-from ocp.solver import Situation
-from ocp.trajectory import Rollout
+from ocp.model import Model, Now, check_names, model_of
+from ocp.transcription import Rollout, Situation
 
-from ..efficient import read_decisions
-from ..one_off import read_situation
+from ..fronts import for_rows, read_decisions
+from ..minmax import read_situation
 from ..uncertainty import sobol_points
-from .population import for_rows
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,5 +1,16 @@
 """The native solver: dense SQP in C, which runs in Python and in exported controllers alike."""
 
-from .refiner import NativeRefiner
+from . import emit
+from .solver import Ending, NativeSolver, Options
+from .source import core_source, shipped
+from .stages import require_expressible
 
-__all__ = ["NativeRefiner"]
+__all__ = [
+    "Ending",
+    "NativeSolver",
+    "Options",
+    "core_source",
+    "emit",
+    "require_expressible",
+    "shipped",
+]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ocp.operations import ARITHMETIC, libm_calls
+from ocp.compiled import ARITHMETIC, libm_calls
 
 # What a compiler can vectorise without help from libm.
 _ARITHMETIC = ARITHMETIC | {ca.OP_IF_ELSE_ZERO: "{0} != 0.0 ? {1} : 0.0"}

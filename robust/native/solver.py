@@ -10,11 +10,11 @@ import numpy as np
 
 from ocp import checks
 from ocp.checks import Array
-from ocp.compiler import load_c
+from ocp.compiled import load_c
 from ocp.model import Model
-from ocp.solver import Situation
+from ocp.transcription import Situation
 
-from ..aim import Frame
+from ..minmax import Frame
 from .source import core_source, shipped
 from .stages import require_expressible
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ocp.checks import Array
-from ocp.compiler import package_source
+from ocp.compiled import package_source
 from ocp.model import Model
 
-from ..distances import AUGMENTATION, LEAST_WEIGHT
+from ..minmax import AUGMENTATION, LEAST_WEIGHT
 from . import emit
 from .stages import model_source
 

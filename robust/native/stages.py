@@ -5,12 +5,8 @@ from itertools import accumulate
 import casadi as ca
 import numpy as np
 
-from ocp.actuators import has_rate_bounds
-from ocp.expressions import depends
-from ocp.limits import Limit
-from ocp.model import Model, Point
-from ocp.trajectory import FEASIBILITY_TOLERANCE
-from ocp.variables import stack
+from ocp.model import Limit, Model, Point, depends, stack
+from ocp.transcription import FEASIBILITY_TOLERANCE, has_rate_bounds
 
 from . import emit
 

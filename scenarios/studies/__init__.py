@@ -6,7 +6,15 @@ from .report import Report
 
 __all__ = ["STUDIES", "Report", "run_study"]
 
-STUDIES = ("dominance", "archiver", "reference-point", "landscape", "uncertainty", "sensitivity")
+_MODULES = {
+    "dominance": "dominance",
+    "archiver": "archiver",
+    "reference-point": "reference_point",
+    "landscape": "attractors",
+    "uncertainty": "uncertainty",
+    "sensitivity": "sensitivity",
+}
+STUDIES = tuple(_MODULES)
 
 
 def run_study(name: str, *, quick: bool = False) -> Report:
@@ -14,4 +22,4 @@ def run_study(name: str, *, quick: bool = False) -> Report:
     if name not in STUDIES:
         raise ValueError(f"Unknown study {name!r}. Choose from: {', '.join(STUDIES)}.")
     # Each study loads Matplotlib and pandas, which the command line does not need to start.
-    return importlib.import_module(f".{name.replace('-', '_')}", __name__).run(quick)
+    return importlib.import_module(f".{_MODULES[name]}", __name__).run(quick)

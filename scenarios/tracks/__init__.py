@@ -2,7 +2,7 @@
 
 from .circuits import BUILT_IN
 from .errors import TrackError
-from .loading import load_track
+from .readers import load_track
 from .track import Track
 
 __all__ = ["BUILT_IN", "Track", "TrackError", "load_track"]

@@ -26,8 +26,8 @@ from explicit import (
     build_library,
     export_c,
 )
-from ocp.conditions import read_conditions
-from ocp.model import model_of
+from ocp.model.conditions import read_conditions
+from ocp.model.snapshot import model_of
 from robust import RobustMPC
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]

@@ -1,0 +1,252 @@
+"""Building a library."""
+
+import contextlib
+import hashlib
+import io
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp import Problem, atomic_write, checks
+from ocp.model import Model, depends, model_of, stack
+from ocp.transcription import Layout
+from robust.uncertainty import Uncertainty, region_of, scenario_offsets
+
+from ..library import (
+    Domain,
+    Grid,
+    Header,
+    Library,
+    LibraryError,
+    library_file,
+    outline,
+    probe_points,
+    probe_values,
+)
+from ..search import Evolution, Search, SearchSpace
+from ..symmetry import Reduction, Symmetries
+from . import dispatch
+from .interpolation_loss import interpolation_loss
+from .job import OFF_GRID, Job
+from .journal import Journal, out_of_room
+from .progress import BuildProgress, readable_bytes
+from .symmetry_check import require_invariance
+
+MAX_NODES = 2**31 - 1
+MAX_PLANS = 1024
+MAX_BYTES_IN_MEMORY = 2**30
+# Starting worker processes pays only for more work than this.
+_WORTH_WORKERS_SECONDS = 4.0
+# An executor of unknown or growing size is given work for at least this many workers.
+_LEAST_FED = 32
+
+
+def build_library(
+    problem: Problem,
+    uncertainty: Uncertainty | None,
+    grid: Grid,
+    *,
+    path: str | os.PathLike[str] | None = None,
+    symmetry: Symmetries = None,
+    fixed: Mapping[str, Any] | None = None,
+    size: int = 16,
+    search: Search | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = True,
+) -> Library:
+    """Search for the efficient plans at every node of `grid`, and store them.
+
+    An interrupted build resumes when it is called again with the same arguments. A library that
+    is already at `path` stays until the new one is complete.
+
+    Parameters
+    ----------
+    path
+        The HDF5 file to write. Without one the library lives in memory.
+    symmetry
+        A symmetry, or a list to apply in order. It is checked before the build.
+    fixed
+        Values of states and parameters that are not on the grid. By default their defaults.
+    size
+        The most plans to keep at a node.
+    search
+        By default `Evolution()`.
+    seed
+        The seed, by default the search's own. The result does not depend on who does the work.
+    workers
+        How many local processes to use: by default one for each core, unless the build is short.
+        With an `executor`, how many workers to keep busy.
+    executor
+        A `concurrent.futures` executor or a Dask client, to use in place of local processes.
+    progress
+        Whether to show the size, the expected time and a progress bar on standard error.
+    """
+    model = model_of(problem)
+    _require_tabulable(model)
+    search = Evolution() if search is None else search
+    if not isinstance(search, Search):
+        raise TypeError(f"search must be Evolution(...) or RandomSearch(...), got {search!r}.")
+    search = search if seed is None else replace(search, seed=seed)
+    workers = None if workers is None else checks.integer("workers", workers, most=100_000)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be an executor or a Dask client, got {executor!r}.")
+    domain = Domain.of(model, grid, Reduction.of(model, symmetry), fixed)
+    header = _header(domain, uncertainty, search, checks.integer("size", size, most=MAX_PLANS))
+    target = None if path is None else Path(path)
+    _require_room(header, target)
+    require_invariance(domain, region_of(uncertainty, model))
+    job = Job(_search_space(domain, header, search.polish), grid, search, size, model.signs)
+
+    journal = Journal(target and _journal_path(target), header, _fingerprint(header, job))
+    with contextlib.closing(journal):
+        done = journal.finished()
+        with (
+            BuildProgress(header, sum(len(job.nodes(c)) for c in done), show=progress) as report,
+            contextlib.closing(_run(job, done, workers, executor, report)) as finished,
+        ):
+            for chunk, records, _ in finished:
+                journal.add(chunk, records)
+                report.advance(len(records.counts))
+        ((_, off_grid, _),) = _run_one(job, OFF_GRID, executor)
+        with _destination(target) as destination:
+            library_file.write(destination, header, journal.records())
+            with Library(destination) as library:
+                loss = interpolation_loss(problem, library, job.off_grid_points(), off_grid)
+            library_file.add_interpolation_loss(destination, loss)
+        journal.discard()
+    return Library(target or destination)
+
+
+def _run(
+    job: Job, done: set[int], workers: int | None, executor: Any, report: BuildProgress
+) -> dispatch.Finished:
+    """The chunks that are still to do. The first runs alone, to time the rest."""
+    packed, left = job.packed, job.chunks - len(done)
+    pending = (chunk for chunk in range(job.chunks) if chunk not in done)
+    if not left:
+        return
+    (pilot,) = _run_one(job, next(pending), executor)
+    seconds = pilot[2] * (left - 1)
+    if executor is not None:
+        known = len(executor.nthreads()) if hasattr(executor, "nthreads") else 0
+        report.announce(seconds, workers or known or 1)
+        rest = dispatch.on_executor(packed, pending, executor, workers or max(known, _LEAST_FED))
+    else:
+        from joblib import cpu_count
+
+        workers = min(workers or (cpu_count() if seconds > _WORTH_WORKERS_SECONDS else 1), left - 1)
+        report.announce(seconds, max(workers, 1))
+        if workers > 1:
+            rest = dispatch.in_local_workers(packed, pending, workers)
+        else:
+            rest = dispatch.in_this_process(packed, pending)
+    yield pilot
+    yield from rest
+
+
+def _run_one(job: Job, chunk: int, executor: Any) -> dispatch.Finished:
+    if executor is None:
+        return dispatch.in_this_process(job.packed, [chunk])
+    return dispatch.on_executor(job.packed, [chunk], executor, 1)
+
+
+@contextlib.contextmanager
+def _destination(target: Path | None) -> Iterator[Path | io.BytesIO]:
+    if target is None:
+        yield io.BytesIO()
+        return
+    try:
+        # The journal's lock makes this name ours, and a later build overwrites what a kill leaves.
+        with atomic_write(target, suffix="writing") as temporary:
+            yield temporary
+    except (OSError, RuntimeError) as error:
+        raise out_of_room(target, error) from None
+
+
+def _require_tabulable(model: Model) -> None:
+    if model.free_time:
+        raise ValueError(
+            "A library needs a fixed horizon, since it blends plans step by step. Fix the "
+            "horizon, or use RobustMPC."
+        )
+    timed = depends(stack(model.equations.values()), model.point.time)[:, 0]
+    if timed.any():
+        raise ValueError(
+            f"A library serves all times alike, but {list(model.equations)[timed.argmax()]} "
+            "depends on time. Make the varying quantity a parameter on the grid, or use RobustMPC."
+        )
+
+
+def _require_room(header: Header, target: Path | None) -> None:
+    nodes = header.grid.size
+    needed = nodes * header.bytes_per_node
+    start = f"A library of {nodes:,} nodes takes {readable_bytes(needed)}"
+    smaller = "Use fewer nodes, a smaller size= or a symmetry."
+    if nodes > MAX_NODES:
+        raise LibraryError(f"{start}, and the limit is {MAX_NODES:,} nodes. {smaller}")
+    if target is None:
+        if needed > MAX_BYTES_IN_MEMORY:
+            limit = readable_bytes(MAX_BYTES_IN_MEMORY)
+            raise LibraryError(f"{start}, and the limit in memory is {limit}. Give a path=.")
+        return
+    library_file.require_replaceable(target)
+    journal = _journal_path(target)
+    free = shutil.disk_usage(next(folder for folder in journal.parents if folder.exists())).free
+    if 2 * needed > free + (journal.stat().st_size if journal.is_file() else 0):
+        raise LibraryError(
+            f"{start}, and twice that while it is built, but the disk has only "
+            f"{readable_bytes(free)} free. {smaller}"
+        )
+
+
+def _header(domain: Domain, uncertainty: Uncertainty | None, search: Search, size: int) -> Header:
+    model, points = domain.model, probe_points(domain)
+    description = {
+        "problem": outline(model),
+        "grid": list(domain.grid.axes),
+        "size": size,
+        "uncertainty": "none" if uncertainty is None else repr(uncertainty),
+        "symmetry": domain.reduction.stored,
+        "search": {
+            "search": type(search).__name__,
+            "evaluations": int(search._budget(model.decision_size)),
+            "polish": bool(search.polish),
+            "seed": int(search.seed),
+        },
+    }
+    offsets, values = scenario_offsets(uncertainty, model), probe_values(model, points)
+    return Header(description, domain.grid, domain.fixed, offsets, points, np.hstack(values))
+
+
+def _search_space(domain: Domain, header: Header, polish: bool) -> SearchSpace:
+    """What is the same at all nodes goes in as constants, for the compiler to fold."""
+    model, layout = domain.model, Layout.of(header.offsets)
+    node, givens = ca.SX.sym("node", len(domain.columns)), ca.SX(ca.DM(domain.fixed))
+    givens[domain.columns] = node
+    state, parameters = givens[: model.states.size, 0], givens[model.states.size :, 0]
+    no_last_input_or_time = ca.SX.zeros(2 * model.controls.size + 1)
+    conditions = stack([state, *[parameters] * (model.steps + 1), no_last_input_or_time])
+    offsets = ca.SX(ca.DM(layout.packed(header.offsets)))
+    return SearchSpace.of(model, layout, node, conditions, offsets, polish)
+
+
+def _fingerprint(header: Header, job: Job) -> str:
+    """Equal for two builds only if one may take over the other's chunks."""
+    digest = hashlib.sha256(json.dumps([header.description, job.chunk_nodes]).encode())
+    for array in (*header.arrays.values(), job.space.scale):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _journal_path(target: Path) -> Path:
+    resolved = target.resolve()
+    return resolved.with_name(f"{resolved.name}.unfinished")

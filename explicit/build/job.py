@@ -1,0 +1,94 @@
+"""The work on one chunk of nodes, in whichever process it lands."""
+
+import hashlib
+import pickle
+import threading
+import time
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ocp.checks import Array
+
+from ..library import Grid, Records, adjacent, grid_range, node_values
+from ..search import Search, SearchSpace
+
+OFF_GRID = -1
+_OFF_GRID_POINTS = 64
+_EVALUATIONS_IN_A_CHUNK = 1 << 20
+_CHUNK_NODES = (8, 256)
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A build, cut into chunks. Each chunk's result depends on nothing but this."""
+
+    space: SearchSpace
+    grid: Grid
+    search: Search
+    size: int
+    signs: Array
+
+    @cached_property
+    def packed(self) -> bytes:
+        """What `run_packed` takes."""
+        return pickle.dumps(self)
+
+    @cached_property
+    def chunk_nodes(self) -> int:
+        if self.search.polish:
+            return _CHUNK_NODES[0]
+        affordable = _EVALUATIONS_IN_A_CHUNK // self.search._budget(self.space.genes)
+        return int(np.clip(1 << affordable.bit_length() >> 1, *_CHUNK_NODES))
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.grid.size // self.chunk_nodes)
+
+    def nodes(self, chunk: int) -> range:
+        return range(self.grid.size)[chunk * self.chunk_nodes : (chunk + 1) * self.chunk_nodes]
+
+    def off_grid_points(self) -> Array:
+        """Random points of the grid's range, at which to measure what interpolation loses."""
+        shape = min(self.chunk_nodes, _OFF_GRID_POINTS), len(self.grid.axes)
+        return np.random.default_rng(self.search.seed).uniform(*grid_range(self.grid), shape)
+
+    def run(self, chunk: int) -> tuple[Records, float]:
+        """The records of `chunk`, or of the `OFF_GRID` points, and the seconds of the search."""
+        if chunk == OFF_GRID:
+            values, neighbours = self.off_grid_points(), []
+        else:
+            values = node_values(self.grid, self.nodes(chunk))
+            neighbours = adjacent(self.grid, self.nodes(chunk))
+        space, evaluate = self.space, self.space.evaluate
+        budget = self.search._budget(space.genes)
+        began = time.perf_counter()
+        population = self.search._explore(space, values, self.size, budget, neighbours)
+        seconds = time.perf_counter() - began
+
+        archives = population.archives
+        counts, empty = np.maximum(archives.counts, 1), archives.counts == 0
+        plans = archives.take(np.minimum(np.arange(self.size), counts[:, None] - 1))
+        plans[empty] = population.idle[empty, None]
+        outcomes, _, penalties = evaluate(plans.reshape(-1, space.genes), values)
+        penalties = penalties.reshape(len(values), self.size, -1)
+        costs = outcomes.reshape(*penalties.shape, -1) - penalties[..., None]
+        costs[empty], penalties[empty] = np.inf, 0.0
+        plans = plans.reshape(len(values), self.size, *space.plan_shape)
+        return Records(counts, archives.violations, plans, self.signs * costs, penalties), seconds
+
+
+_unpacked: dict[bytes, Job] = {}
+# Neither CasADi nor IPOPT's linear solver may run in two threads of one process.
+_one_at_a_time = threading.Lock()
+
+
+def run_packed(packed: bytes, chunk: int) -> tuple[Records, float]:
+    """Run a chunk of a pickled job. A worker unpacks and compiles each job once."""
+    key = hashlib.sha256(packed).digest()
+    with _one_at_a_time:
+        if key not in _unpacked:
+            _unpacked.clear()
+            _unpacked[key] = pickle.loads(packed)
+        return _unpacked[key].run(chunk)

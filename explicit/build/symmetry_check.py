@@ -1,0 +1,137 @@
+"""The numerical check that a symmetry is true of a problem and its uncertainty."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ocp.checks import Array
+from ocp.model import Model, Point, foreign_symbols, stack
+from robust.uncertainty import Region
+
+from ..library import Domain, control_range
+
+_FRAMES, _POINTS = 24, 12
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed:
+    """One step of a model from several points, with a row for each."""
+
+    following: Array
+    running: Array
+    terminal: Array
+    margins: Array
+    """How far each side of each limit is exceeded."""
+    within_bounds: np.ndarray
+
+
+def require_invariance(domain: Domain, region: Region) -> None:
+    """Refuse a symmetry that breaks a condition of the theorem at random points, naming it."""
+    model, reduction, rng = domain.model, domain.reduction, np.random.default_rng(0)
+    if reduction.stored["text"] == "none":
+        return
+    for now in domain.anywhere(rng, _FRAMES):
+        # Along a path the states go anywhere, and the parameters stay what they were.
+        givens, states = domain.anywhere(rng, _POINTS), model.states.size
+        givens[:, states:] = (now + region.offsets(region.draw(rng, _POINTS)))[:, states:]
+        reduced = np.array([reduction.reduce(now, row) for row in givens])
+        inputs = [rng.uniform(*control_range(model, reduced)) for _ in range(2)]
+        restored = [reduction.restorer(now, rows.T).full().T for rows in inputs]
+        actual, image = _observe(model, givens, *restored), _observe(model, reduced, *inputs)
+        fault = (
+            _dynamics(domain, now, actual, image)
+            or _costs(model, actual, image)
+            or _constraints(model, actual, image)
+            or _uncertainty(domain, now, region, rng)
+        )
+        if fault:
+            raise ValueError(
+                f"The symmetry ({reduction.stored['text']}) does not hold for {fault}. "
+                "Check the names in it, or build without it."
+            )
+
+
+def _observe(model: Model, givens: Array, control: Array, end: Array) -> _Observed:
+    states, parameters = np.hsplit(givens, [model.states.size])
+    rate = (end - control) * model.steps / model.duration
+    point = Point(
+        states.T, model.algebraics.defaults, control.T, rate.T, parameters.T, 0, model.duration
+    )
+
+    def rows(matrix: ca.DM) -> Array:
+        return matrix.full().T if matrix.numel() else np.empty((len(givens), 0))
+
+    if model.algebraics.size:
+        point = point._replace(algebraic=model.consistent(*point))
+    following, _, running = map(rows, model.step(*point, end.T))
+    value, lower, upper = map(rows, model.limit_rows(*point))
+    least, most = map(rows, model.control_bounds(parameters.T))
+    return _Observed(
+        np.hstack([following, parameters]),
+        running,
+        rows(model.terminal(*point)),
+        np.stack([lower - value, value - upper], axis=2),
+        (control >= least - _TOLERANCE) & (control <= most + _TOLERANCE),
+    )
+
+
+def _differs(a: Array, b: Array) -> np.ndarray:
+    """Which columns differ. Rows with NaN on both sides say nothing."""
+    close = np.isclose(a, b, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True)
+    return np.asarray(~close.all(axis=0))
+
+
+def _dynamics(domain: Domain, now: Array, actual: _Observed, image: _Observed) -> str:
+    usable = np.isfinite(actual.following).all(axis=1) | np.isfinite(image.following).all(axis=1)
+    mapped = np.array([domain.reduction.reduce(now, row) for row in actual.following])
+    differs = _differs(mapped[usable], image.following[usable])
+    return f"the dynamics of {domain.model.givens.labels[differs.argmax()]!r}" * bool(differs.any())
+
+
+def _costs(model: Model, actual: _Observed, image: _Observed) -> str:
+    """Running and terminal costs may each gain a constant, and share one positive factor."""
+    for index, name in enumerate(model.objective_names):
+        costs = np.array([[o.running[:, index], o.terminal[:, index]] for o in (actual, image)])
+        costs = costs[..., np.isfinite(costs).all(axis=(0, 1))]
+        if not costs.size:
+            continue
+        before, after = (costs - costs.mean(axis=2, keepdims=True)).reshape(2, -1)
+        noise = _TOLERANCE * np.abs(costs).max()
+        factor = before @ after / (before @ before) if np.abs(before).max() > noise else 1.0
+        if factor <= 0 or np.abs(after - factor * before).max() > noise:
+            return f"the costs of {name!r}"
+    return ""
+
+
+def _constraints(model: Model, actual: _Observed, image: _Observed) -> str:
+    """Limits of one kind may swap places, as a left wall does with a right one."""
+    kinds = [(limit.nodes, limit.penalty) for limit in model.limits]
+    for kind in dict.fromkeys(kinds):
+        members = [at for at, other in enumerate(kinds) if other == kind]
+        before, after = (o.margins[:, members].reshape(_POINTS, -1) for o in (actual, image))
+        if _differs(np.sort(before), np.sort(after)).any():
+            unmatched = [
+                all(_differs(np.broadcast_to(side[:, None], after.shape), after))
+                for side in before.T
+            ]
+            return f"the constraints: the {model.limits[members[np.argmax(unmatched) // 2]].name}"
+    # Bounds need not be invariant where a constraint on the controls alone is tighter.
+    inputs = stack([model.point.control, model.point.parameter])
+    on_inputs = [
+        limit.penalty is None and limit.on_path and not foreign_symbols(limit.value, inputs)
+        for limit in model.limits
+    ]
+    allowed = (image.margins[:, np.array(on_inputs, dtype=bool)] <= 0).all(axis=(1, 2))
+    escaped = ~actual.within_bounds[allowed & image.within_bounds.all(axis=1)].all(axis=0)
+    label = model.controls.labels[escaped.argmax()]
+    return f"the constraints: the bound on {label!r}" * bool(escaped.any())
+
+
+def _uncertainty(domain: Domain, now: Array, region: Region, rng: np.random.Generator) -> str:
+    offsets = region.offsets(np.vstack([region.few()[:64], region.draw(rng, _POINTS)]))
+    origin = domain.reduction.reduce(now)
+    mapped = np.array([domain.reduction.reduce(now, now + offset) - origin for offset in offsets])
+    same = np.isclose(region.gauge(mapped), region.gauge(offsets), rtol=1e-6, atol=1e-6).all()
+    return "" if same else "the uncertainty set, which it does not map to itself"

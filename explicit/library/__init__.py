@@ -1,0 +1,39 @@
+"""A library of plans: its grid, its file, its identity, and blending between its nodes."""
+
+from . import library_file
+from .blending import BLENDS, TABLES, TIE, Neighbourhood, Stored, worst_cases
+from .domain import Domain
+from .grid import Grid, Indices, adjacent, grid_range, node_values
+from .identity import control_range, finite_range, outline, probe_points, probe_values
+from .library import Library, representative
+from .library_file import (
+    Header,
+    LibraryError,
+    Records,
+)
+
+__all__ = [
+    "BLENDS",
+    "TABLES",
+    "TIE",
+    "Domain",
+    "Grid",
+    "Header",
+    "Indices",
+    "Library",
+    "LibraryError",
+    "Neighbourhood",
+    "Records",
+    "Stored",
+    "adjacent",
+    "control_range",
+    "finite_range",
+    "grid_range",
+    "library_file",
+    "node_values",
+    "outline",
+    "probe_points",
+    "probe_values",
+    "representative",
+    "worst_cases",
+]

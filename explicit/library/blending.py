@@ -1,0 +1,105 @@
+"""From a state and a preference to one plan: pick at the neighbouring nodes, then blend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocp.checks import Array
+from robust.minmax import Aim, Frame
+
+from .grid import cell, position
+from .library import Library
+from .library_file import Records
+
+BLENDS = ("multilinear", "inverse_distance")
+TABLES = ("float64", "float32", "int16")
+# Merits this close are equal, and the first entry wins. Else rounding would decide, and C would
+# not always agree with Python.
+TIE = 1e-12
+
+_LARGEST_CODE = 32767
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Values (node, ..., column) as the tables of an export hold them.
+
+    Attributes
+    ----------
+    ranges
+        For 16-bit codes, the centre and the step of each node's columns, (node, column, 2).
+    values
+        What is read back.
+    """
+
+    codes: np.ndarray
+    ranges: np.ndarray
+    values: Array
+
+    @classmethod
+    def of(cls, values: Array, tables: str) -> "Stored":
+        no_ranges = np.empty((len(values), 0), dtype=np.float32)
+        if tables == "float64":
+            return cls(values, no_ranges, values)
+        values = np.clip(values, -_LARGEST_FLOAT32, _LARGEST_FLOAT32)
+        if tables == "float32":
+            return cls(codes := values.astype(np.float32), no_ranges, codes.astype(float))
+        rows = values.reshape(len(values), -1, values.shape[-1])
+        centre = ((rows.min(axis=1) + rows.max(axis=1)) / 2).astype(np.float32)[:, None]
+        step = (np.abs(rows - centre).max(axis=1) / _LARGEST_CODE).astype(np.float32)[:, None]
+        counted = np.rint((rows - centre) / np.where(step > 0, step, 1))
+        counted = np.clip(counted, -_LARGEST_CODE, _LARGEST_CODE)
+        return cls(
+            counted.astype(np.int16).reshape(values.shape),
+            np.stack([centre[:, 0], step[:, 0]], axis=-1),
+            (centre + step * counted).reshape(values.shape),
+        )
+
+
+def worst_cases(library: Library, records: Records) -> Array:
+    """What each entry is judged by, (node, entry, objective), with the sign that is minimised."""
+    outcomes = library._skeleton.signs * records.outcomes + records.penalties[..., None]
+    # At a node where every plan gave NaN there is nothing to prefer.
+    return np.where(np.isfinite(records.violations)[:, None, None], outcomes.max(axis=2), 0.0)
+
+
+class Neighbourhood:
+    """The nodes of a library around one state.
+
+    Attributes
+    ----------
+    outside
+        The names of the givens that had to be clamped to the grid.
+    """
+
+    def __init__(
+        self, library: Library, givens: Array, blend: str, tables: str = "float64"
+    ) -> None:
+        self._givens, self._reduction = givens, library._domain.reduction
+        reduced = self._reduction.reduce(givens)
+        if not np.isfinite(reduced).all():
+            reduced = np.nan_to_num(reduced, nan=np.finfo(float).max)
+        self.outside = library._domain.outside(reduced)
+        nodes, distances = cell(
+            library.grid, position(library.grid, reduced[library._domain.columns])
+        )
+        records = library._records(nodes)
+        self._plans = Stored.of(records.plans, tables).values.reshape(len(nodes), library.size, -1)
+        self._corners = Stored.of(worst_cases(library, records), tables).values
+        usable = np.isfinite(records.violations)
+        if blend == "multilinear" or len(nodes) == 1:
+            weights = 1 / distances.prod(axis=1)
+        else:
+            weights = 1 / np.linalg.norm(distances, axis=1)
+        weights *= usable | (not usable.any())
+        self._weights = weights / weights.sum()
+
+    def plan(self, preference: Array, frame: Frame) -> Array:
+        """The flat plan for `preference`. Each node's own front fills the gaps in `frame`."""
+        outcomes = self._corners[:, :, None]
+        merits = Aim(preference, frame.spanning(outcomes)).merit(outcomes)
+        least = merits.min(axis=1, keepdims=True)
+        chosen = (merits <= least + TIE * (1 + np.abs(least))).argmax(axis=1)
+        blended = self._weights @ self._plans[np.arange(len(chosen)), chosen]
+        return np.nan_to_num(self._reduction.restore(self._givens, blended))

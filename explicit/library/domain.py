@@ -1,0 +1,102 @@
+"""Which initial states and parameters a library covers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp import checks
+from ocp.checks import Array
+from ocp.model import Model
+
+from ..symmetry import Reduction
+from .grid import Grid, grid_range
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A grid on some of a model's givens, in the reduced frame. The others are `fixed`."""
+
+    model: Model
+    grid: Grid
+    reduction: Reduction
+    fixed: Array
+    """A value for every given; 0 for those on the grid."""
+
+    @classmethod
+    def of(
+        cls, model: Model, grid: Grid, reduction: Reduction, fixed: Mapping[str, Any] | None
+    ) -> "Domain":
+        """Check that every given is on `grid`, removed by the symmetry, or has a value."""
+        if not isinstance(grid, Grid):
+            raise TypeError(f"grid must be a Grid, such as Grid(x=[-1, 0, 1]), got {grid!r}.")
+        givens = model.givens
+        for name in grid.axes:
+            if name in givens and name not in givens.labels:
+                raise ValueError(
+                    f"{name!r} is a vector: give its components an axis each, as in "
+                    f"Grid({{'{name}[0]': ...}})."
+                )
+            checks.choice("state or parameter in the grid", name, givens.labels)
+        values = givens.defaults.copy()
+        for name, value in (fixed or {}).items():
+            where = givens.places[checks.choice("state or parameter", name, givens.places)]
+            if set(givens.labels[where]) & set(grid.axes):
+                raise ValueError(f"{name!r} cannot be both fixed and on the grid.")
+            values[where] = checks.vector(f"The fixed {name!r}", value, where.stop - where.start)
+        domain = cls(model, grid, reduction, values)
+        values[domain.columns] = 0.0
+
+        rng = np.random.default_rng(0)
+        reduced = np.array([reduction.reduce(now) for now in domain.anywhere(rng, 32)])
+        removed = domain.moved() & (np.ptp(reduced, axis=0) < 1e-9)
+        values[removed] = reduced[0, removed].round(9) + 0.0
+        if np.isnan(values).any():
+            raise ValueError(
+                f"{givens.labels[np.isnan(values).argmax()]!r} is not on the grid and has no "
+                "default. Give it an axis, or a value with fixed=."
+            )
+        inside = domain.inside(rng, 256)
+        if not any(np.allclose(reduction.reduce(now), now, atol=1e-8) for now in inside):
+            raise ValueError(
+                f"The grid lies outside what the symmetry ({reduction.stored['text']}) reduces "
+                "states to. Leave out the axes that it removes, and keep the half that it keeps."
+            )
+        return domain
+
+    @property
+    def columns(self) -> list[int]:
+        """Where the grid's axes sit among the givens."""
+        return [self.model.givens.labels.index(name) for name in self.grid.axes]
+
+    def givens(self, coordinates: Array) -> Array:
+        """All givens at rows of grid `coordinates`."""
+        rows = np.tile(self.fixed, (len(coordinates), 1))
+        rows[:, self.columns] = coordinates
+        return rows
+
+    def inside(self, rng: np.random.Generator, count: int) -> Array:
+        """Givens drawn uniformly from the grid's range."""
+        return self.givens(rng.uniform(*grid_range(self.grid), (count, len(self.grid.axes))))
+
+    def anywhere(self, rng: np.random.Generator, count: int) -> Array:
+        """Like `inside`, but what the symmetry changes also takes values that need reducing."""
+        rows = np.nan_to_num(self.inside(rng, count))
+        reach = np.abs(rows).max(axis=0)
+        reach = np.where(reach > 0, reach, self.model.givens.scale)
+        return np.where(self.moved(), rng.uniform(-reach, reach, rows.shape), rows)
+
+    def moved(self) -> np.ndarray:
+        """Which givens the symmetry changes."""
+        now, givens = (ca.SX.sym(name, self.model.givens.size) for name in ("now", "givens"))
+        pairs = zip(self.reduction.reducer(now, givens).elements(), givens.elements(), strict=True)
+        return np.array([not ca.is_equal(after, before) for after, before in pairs])
+
+    def outside(self, reduced: Array) -> list[str]:
+        """The names of the `reduced` givens that lie off the grid, or off their fixed value."""
+        lower, upper = self.givens(np.array(grid_range(self.grid)))
+        slack = 1e-9 * (1 + np.maximum(np.abs(lower), np.abs(upper)))
+        off = (reduced < lower - slack) | (reduced > upper + slack)
+        return [self.model.givens.labels[index] for index in np.flatnonzero(off)]

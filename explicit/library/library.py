@@ -1,0 +1,216 @@
+"""An explicit library: the efficient plans at every node of a grid."""
+
+import functools
+import os
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ocp import Problem, checks
+from ocp.checks import Array
+from ocp.model import Conditions, Now, check_names, model_of, read_conditions
+from robust import Front
+from robust.uncertainty import by_given
+
+from ..symmetry import Reduction
+from . import identity
+from .domain import Domain
+from .grid import Grid, Indices, node_values, position
+from .library_file import LibraryError, Reader, Records, corrupted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CACHE_BYTES = 64 * 2**20
+_SCAN_NODES = 1 << 16
+
+
+class NodeFront(Front):
+    """The front at one node of a library.
+
+    Attributes
+    ----------
+    node
+        The node's coordinates by name, in the frame that the symmetry reduces to.
+    clamped
+        Whether the state that was asked for lay outside the grid.
+    """
+
+    node: dict[str, float]
+    clamped: bool
+
+
+class Library:
+    """Plans stored by `build_library`. Get one from that, or from `Library.open`.
+
+    Attributes
+    ----------
+    path
+        The file, or None for a library in memory.
+    grid
+        The nodes.
+    size
+        The most plans at a node.
+    steps
+        The steps of a plan.
+    objectives
+        The objectives' names.
+    scenarios
+        Each uncertain quantity's offset in every scenario, by name.
+    settings
+        How it was built: the search, its seed, the uncertainty and the symmetry.
+    interpolation_loss
+        Measured in the build, at random off-grid states that have a feasible plan (`states`): by
+        how many of the objectives' scales the blended plan is further from the reference point
+        than a search at that state gets, at equal preference (`median`, `p90`), and the share of
+        blends that break a constraint (`infeasible`).
+    """
+
+    def __init__(self, source: str | os.PathLike[str] | IO[bytes]) -> None:
+        source = Path(source) if isinstance(source, str | os.PathLike) else source
+        self.path = source if isinstance(source, Path) else None
+        self._reader = Reader(source)
+        self._header = header = self._reader.header
+        try:
+            description = header.description
+            self._skeleton = model = identity.skeleton(description["problem"])
+            reduction = Reduction(model, description["symmetry"])
+            self._domain = Domain(model, header.grid, reduction, header.fixed)
+            self._domain.outside(reduction.reduce(header.fixed + header.offsets[0]))
+            self.scenarios = by_given(model, header.offsets)
+            self.settings: dict[str, Any] = description["search"] | {
+                "uncertainty": description["uncertainty"],
+                "symmetry": description["symmetry"]["text"],
+            }
+        except Exception as error:
+            self.close()
+            raise corrupted(self._reader.name, error) from None
+        self.grid: Grid = header.grid
+        self.size: int = description["size"]
+        self.objectives, self.steps = model.objective_names, model.steps
+        median, p90, infeasible, states = self._reader.interpolation_loss.tolist()
+        self.interpolation_loss = {
+            "median": median,
+            "p90": p90,
+            "infeasible": infeasible,
+            "states": int(states),
+        }
+        block, read = header.block, self._reader.read
+        self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(
+            lambda number: read(number * block, (number + 1) * block)
+        )
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Self:
+        """Open a library file. Its plans are read only as they are needed.
+
+        Raises
+        ------
+        LibraryError
+            If the file is truncated, corrupted, not a library, or of a newer format.
+        """
+        return cls(Path(path))
+
+    def close(self) -> None:
+        """Release the file. A library is also a context manager."""
+        self._reader.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Library({self.grid}, size={self.size}, objectives={self.objectives})"
+
+    def front(self, now: Now) -> NodeFront:
+        """The efficient set at the node nearest to `now`, with its plans turned to fit `now`.
+
+        `now` is as in `ocp.solve`, and may also name a vector's components as the grid does.
+        """
+        model = self._skeleton
+        givens = self._read_givens(now)
+        reduced = self._domain.reduction.reduce(givens)
+        steps = np.rint(position(self.grid, reduced[self._domain.columns])).astype(np.intp)
+        node = np.ravel_multi_index(tuple(steps), self.grid.shape)
+        count, violation, plans, outcomes, penalties = (
+            part[0] for part in self._records(np.array([node]))
+        )
+        restored = [self._domain.reduction.restore(givens, plan.ravel()) for plan in plans[:count]]
+        front = NodeFront(
+            self.objectives,
+            model.signs,
+            np.reshape(restored, (count, *model.plan_shape)),
+            np.full(count, model.duration),
+            model.signs * outcomes[:count],
+            penalties[:count].copy(),
+            np.full(count, violation),
+        )
+        front.node = dict(zip(self.grid.axes, node_values(self.grid, node).tolist(), strict=True))
+        front.clamped = bool(self._domain.outside(reduced))
+        return front
+
+    def plot(self, *axes: str, at: Now = None, preference: Any = None) -> "Figure":
+        """A Matplotlib figure of the first input along one or two `axes` of the grid.
+
+        The other axes are held at the nodes nearest to `at`, or to zero. Each node's own front
+        gives the preference its scales.
+        """
+        from .library_plot import plot_policy
+
+        return plot_policy(self, axes or list(self.grid.axes)[:2], at, preference)
+
+    def feasible_share(self) -> float:
+        """The share of nodes that have a plan which meets the constraints in every scenario."""
+        runs = range(0, self.grid.size, _SCAN_NODES)
+        violations = (self._reader.read(first, first + _SCAN_NODES, 2)[1] for first in runs)
+        return sum(int(np.count_nonzero(run == 0)) for run in violations) / self.grid.size
+
+    def check(self, problem: Problem) -> None:
+        """Raise `LibraryError` unless the library was built for `problem`."""
+        header = self._header
+        if difference := identity.difference(
+            model_of(problem),
+            header.description["problem"],
+            header.probe_points,
+            header.probe_values,
+        ):
+            raise LibraryError(
+                f"{self._reader.name} was built for another problem: {difference}. "
+                "Build a library for this one."
+            )
+
+    def verify(self) -> None:
+        """Read every node, and raise `LibraryError` if a checksum fails."""
+        stride = 64 * self._header.block
+        for first in range(0, self.grid.size, stride):
+            self._reader.read(first, first + stride)
+
+    def _read_givens(self, now: Now) -> Array:
+        model, fixed = self._skeleton, self._domain.fixed.copy()
+        declared = [None] * model.states.size + self._header.description["problem"][
+            "parameter defaults"
+        ]
+        fixed[self._domain.columns] = np.array(declared, dtype=float)[self._domain.columns]
+        if hasattr(now, "items"):
+            now = dict(now.items())  # type: ignore[union-attr]
+            for label in set(now) & set(model.givens.labels) - set(model.givens.slices):
+                fixed[model.givens.places[label]] = checks.number(label, now.pop(label))
+        known = {n: v for n, v in model.givens.split(fixed).items() if np.isfinite(v).all()}
+        return representative(read_conditions(model, {**known, **check_names(model, now)}))
+
+    def _records(self, nodes: Indices) -> Records:
+        places = (divmod(node, self._header.block) for node in nodes.tolist())
+        rows = ([part[row] for part in self._block(number)] for number, row in places)
+        return Records(*map(np.array, zip(*rows, strict=True)))
+
+
+def representative(conditions: Conditions) -> Array:
+    """The givens to look up. A parameter that varies counts most where it acts soonest."""
+    table = conditions.parameters[:-1]
+    weights = np.arange(len(table), 0, -1.0) ** 2
+    return np.concatenate(
+        [conditions.state, table[0] + weights @ (table - table[0]) / weights.sum()]
+    )

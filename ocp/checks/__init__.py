@@ -1,0 +1,27 @@
+"""Checks of users' arguments, shared by every package so that mistakes read the same."""
+
+from .arguments import (
+    Array,
+    choice,
+    covariance,
+    integer,
+    number,
+    numeric,
+    pair,
+    positive,
+    unknown,
+    vector,
+)
+
+__all__ = [
+    "Array",
+    "choice",
+    "covariance",
+    "integer",
+    "number",
+    "numeric",
+    "pair",
+    "positive",
+    "unknown",
+    "vector",
+]

@@ -1,0 +1,54 @@
+"""The record of a closed-loop simulation."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..checks import Array
+from ..model import Model, Point
+from ..solver import Signals
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Run(Signals):
+    """The plant's true states and the applied inputs, by name: `run["x"]`.
+
+    Attributes
+    ----------
+    steps
+        The controller's answer to each solve.
+    success
+        Whether every one of them succeeded.
+    measured
+        The states as the controller saw them at each node, by name: noisy, or estimated.
+    parameters
+        The plant's parameters at each node, by name.
+    """
+
+    def __init__(
+        self, model: Model, points: list[Point], steps: list[Any], apply: int, measured: Array
+    ) -> None:
+        states, algebraics, inputs, _, parameters, time, _ = map(
+            np.array, zip(*points, strict=True)
+        )
+        inputs = inputs if model.linear_inputs else inputs[:-1]
+        super().__init__(model, time, np.hstack([states, algebraics]), inputs)
+        self.steps = steps
+        self.success = all(step.success for step in steps)
+        self.measured = model.states.split(measured)
+        self.parameters = model.parameters.split(parameters)
+        self._apply, self._points = apply, points
+
+    def __repr__(self) -> str:
+        failed = sum(not step.success for step in self.steps)
+        return f"Run(duration={self.time[-1]:g}, solves={len(self.steps)}, failed={failed})"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node: `t`, states, inputs, and `success` and `seconds` of its solve."""
+        frame = super().to_frame()
+        for field in ("success", "seconds"):
+            values = np.repeat([getattr(step, field) for step in self.steps], self._apply)
+            frame[f"step.{field}" if field in frame else field] = self._padded(values)
+        return frame

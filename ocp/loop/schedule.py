@@ -1,0 +1,53 @@
+"""Parameters over a whole closed-loop run."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .. import checks
+from ..checks import Array
+from ..model import Model, read_conditions
+
+
+class Schedule:
+    """The parameters among `given`, each a constant, a function of time or an array of steps."""
+
+    def __init__(self, model: Model, given: Mapping[str, Any]) -> None:
+        self._model = model
+        self._values = {
+            one.name: self._read(one.name, given.get(one.name, one.default), one.size)
+            for one in model.parameters
+            if one.name in given or one.default is not None
+        }
+
+    def at(self, time: float) -> dict[str, Any]:
+        """The values at `time`, by name."""
+        return {name: v(time) if callable(v) else v for name, v in self._values.items()}
+
+    def vector(self, time: float) -> Array:
+        """The values at `time`, as the model's vector of parameters."""
+        states = dict.fromkeys(self._model.states.slices, 0.0)
+        return read_conditions(self._model, states | self.at(time)).parameters[0]
+
+    def ahead(self, time: float) -> dict[str, Any]:
+        """What a controller gets at `time`: a preview, unless its horizon is free."""
+        return self.at(time) if self._model.free_time else dict(self._values)
+
+    def _read(self, name: str, value: Any, size: int) -> Array | Callable[[float], Any]:
+        if callable(value):
+            return value
+        rows = checks.numeric(f"The parameter {name!r}", value)
+        if rows.ndim == 0 or rows.shape in ((size,), (size, 1)):
+            return rows.reshape(-1) if rows.ndim else rows
+        if self._model.free_time or not rows.size:
+            raise ValueError(
+                f"The parameter {name!r} must be a constant or a function of time, or, if the "
+                "horizon is fixed, an array with a value for each step."
+            )
+        length = self._model.duration / self._model.steps
+        return lambda time: rows[min(math.floor(time / length + 1e-6), len(rows) - 1)]
+
+
+def shifted(value: Any, offset: Array) -> Any:
+    """A parameter's constant or function of time, plus `offset`."""
+    return (lambda time: value(time) + offset) if callable(value) else value + offset

@@ -1,0 +1,146 @@
+"""The closed loop: a controller, a plant and what is measured between them."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from .. import checks
+from ..estimation import ExtendedKalmanFilter
+from ..model import Model, Now, Point, Problem, check_names, model_of, read_conditions
+from .plant import ModelPlant, PlantFunction, UserPlant
+from .run import Run
+from .schedule import Schedule
+from .sensor import Sensor
+
+MAX_ROWS = 10_000_000
+
+
+class _Controller(Protocol):
+    @property
+    def problem(self) -> Problem: ...
+
+    def reset(self) -> None: ...
+
+    def step(self, now: Now, preference: Any, *, time: float | None) -> Any: ...
+
+
+def simulate(
+    controller: _Controller,
+    now: Now = None,
+    duration: float | None = None,
+    *,
+    preference: Any = None,
+    plant: Mapping[str, Any] | PlantFunction | None = None,
+    noise: Any = None,
+    estimator: ExtendedKalmanFilter | None = None,
+    apply: int = 1,
+    seed: int | None = 0,
+) -> Run:
+    """Run `controller` in closed loop, after resetting it.
+
+    Parameters
+    ----------
+    now
+        The true initial states, and the parameters as the controller knows them. An array is a
+        parameter's value at each step of the whole run, with its last value held. Arrays and
+        functions of time are previewed over the horizon.
+    duration
+        The length of the run. By default one horizon.
+    preference
+        The controller's preference, or a function (time, measured states by name) that gives it.
+    plant
+        By default the model, integrated adaptively. A dict gives its true parameters. A function
+        (states, inputs, time, step length) -> next states, all by name, replaces it.
+    noise
+        The measurement noise: Gaussian standard deviations by name, or an uncertainty set to draw
+        from uniformly. With an `estimator`, standard deviations of its outputs.
+    estimator
+        A filter whose estimate the controller gets in place of the measured states.
+    apply
+        How many inputs of each plan are applied before the next solve.
+    seed
+        The seed of the noise.
+    """
+    if not hasattr(controller, "step") or not hasattr(controller, "problem"):
+        raise TypeError(f"controller must be a controller such as RobustMPC, got {controller!r}.")
+    model = model_of(controller.problem)
+    now = dict(check_names(model, now).items())
+    duration = model.duration if duration is None else checks.positive("duration", duration)
+    apply = checks.integer("apply", apply, most=model.steps)
+    if duration * model.steps / model.duration > MAX_ROWS:
+        raise ValueError(f"A run may have {MAX_ROWS:,} steps at most: shorten the duration.")
+    system, differences = _read_plant(model, plant)
+    believed, true = Schedule(model, now), Schedule(model, {**now, **differences})
+    sensor = Sensor(controller.problem, noise, estimator, np.random.default_rng(seed))
+
+    start = read_conditions(model, {**now, **true.at(0.0)})
+    point = Point(
+        start.state,
+        model.algebraics.defaults,
+        np.nan_to_num(start.previous),
+        np.zeros(model.controls.size),
+        start.parameters[0],
+        0.0,
+        model.duration,
+    )
+    previous = {name: now[name] for name in model.controls.slices if name in now}
+    knows_previous = np.isfinite(start.previous)
+    points: list[Point] = []
+    steps, estimates = [], []
+    controller.reset()
+    while True:
+        measured = sensor.read(point, believed)
+        estimates.append(sensor.estimate)
+        if point.time >= duration * (1 - 1e-9):
+            break
+        row = len(points) % apply
+        if row == 0:
+            states = {name: measured[name] for name in model.states.slices}
+            weights = preference(point.time, states) if callable(preference) else preference
+            steps.append(controller.step(measured | previous, weights, time=point.time))
+            previous = {}
+        if not points:  # an input that nothing came before has no rate
+            point = point._replace(control=np.where(knows_previous, point.control, steps[0].u))
+        point = _under_plan(model, point, steps[-1], row)
+        points.append(point := point._replace(algebraic=system.algebraics(point)))
+        sensor.advance(point, believed)
+        point = _advanced(model, system, point, true, len(points), steps[-1].status)
+    points.append(point._replace(algebraic=system.algebraics(point)))
+    return Run(model, points, steps, apply, np.array(estimates))
+
+
+def _advanced(
+    model: Model, system: ModelPlant, point: Point, true: Schedule, count: int, status: str
+) -> Point:
+    """The plant's point after step number `count`, which starts at `point`."""
+    state = system.advance(point)
+    if not np.isfinite(state).all():
+        raise RuntimeError(
+            f"The plant has no finite state after t = {point.time:g}, where it was "
+            f"{model.states.split(point.state)}. The controller's status: {status}"
+        )
+    length = point.duration / model.steps
+    time = point.time + length if model.free_time else count * length
+    control = point.control + model.linear_inputs * length * point.rate
+    return point._replace(state=state, control=control, parameter=true.vector(time), time=time)
+
+
+def _under_plan(model: Model, point: Point, step: Any, row: int) -> Point:
+    """`point` with the input and rate of a plan's `row`."""
+    control = step.plan[row]
+    change = step.plan[row + 1] - control if model.linear_inputs else control - point.control
+    return point._replace(
+        control=control, rate=change * model.steps / step.duration, duration=step.duration
+    )
+
+
+def _read_plant(model: Model, plant: Any) -> tuple[ModelPlant, Mapping[str, Any]]:
+    """The plant, and the parameters in which it differs from the model."""
+    if callable(plant):
+        return UserPlant(model, plant), {}
+    if plant is not None and not isinstance(plant, Mapping):
+        raise TypeError(f"plant must be a dict of parameters or a function, got {plant!r}.")
+    for name in plant or {}:
+        checks.choice("parameter of the plant", name, model.parameters.slices)
+    return ModelPlant(model), plant or {}

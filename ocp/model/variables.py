@@ -1,0 +1,75 @@
+"""Named variables, and where each sits in the flat vector of its kind."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ..checks import Array
+
+
+def component_labels(name: str, size: int) -> list[str]:
+    """The name of each component: `x` for a scalar, `x[0]`, `x[1]`, ... for a vector."""
+    return [name] if size == 1 else [f"{name}[{index}]" for index in range(size)]
+
+
+def stack(columns: Iterable[ca.SX]) -> ca.SX:
+    """One SX column, also when there is nothing to stack."""
+    return ca.vertcat(ca.SX(0, 1), *columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A state, algebraic variable, control, control rate or parameter."""
+
+    name: str
+    symbol: ca.SX
+    lower: ca.SX
+    upper: ca.SX
+    scale: Array
+    default: Array | None
+
+    @property
+    def size(self) -> int:
+        return int(self.symbol.numel())
+
+
+class Group:
+    """The variables of one kind, laid end to end."""
+
+    def __init__(self, variables: Iterable[Variable]) -> None:
+        self._variables = tuple(variables)
+        self.slices: dict[str, slice] = {}
+        self.labels: list[str] = []
+        for variable in self._variables:
+            self.slices[variable.name] = slice(len(self.labels), len(self.labels) + variable.size)
+            self.labels += component_labels(variable.name, variable.size)
+        self.size = len(self.labels)
+        # By the name of a variable, or of one of its components.
+        self.places = self.slices | {
+            label: slice(index, index + 1) for index, label in enumerate(self.labels)
+        }
+        self.symbols = stack(variable.symbol for variable in self)
+        self.lower = stack(variable.lower for variable in self)
+        self.upper = stack(variable.upper for variable in self)
+        self.scale = np.concatenate([np.empty(0), *(variable.scale for variable in self)])
+        self.defaults = np.full(self.size, np.nan)
+        for variable in self:
+            if variable.default is not None:
+                self.defaults[self.slices[variable.name]] = variable.default
+
+    def __iter__(self) -> Iterator[Variable]:
+        return iter(self._variables)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.slices
+
+    def split(self, values: Array) -> dict[str, Array]:
+        """Copies of `values` by name, cut along the last axis, which a scalar variable loses."""
+        return {
+            name: np.take(values, where.start, axis=-1)
+            if where.stop - where.start == 1
+            else values[..., where].copy()
+            for name, where in self.slices.items()
+        }

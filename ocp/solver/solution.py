@@ -1,0 +1,119 @@
+"""Results over time: a solved horizon, and what closed-loop runs share with it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import checks
+from ..checks import Array
+from ..model import Model, component_labels
+from ..transcription import Trajectory
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class Signals:
+    """States and inputs over time, by name: `result["x"]`.
+
+    Attributes
+    ----------
+    time
+        The time of each node. States have a value at each, held inputs at all but the last.
+    """
+
+    def __init__(self, model: Model, time: Array, variables: Array, inputs: Array) -> None:
+        self.time = time
+        self._model, self._variables, self._inputs = model, variables, inputs
+        self._signals = (
+            model.states.split(variables)
+            | model.algebraics.split(variables[:, model.states.size :])
+            | model.controls.split(inputs)
+        )
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._signals:
+            raise KeyError(str(checks.unknown("variable", name, self._signals)))
+        return self._signals[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def items(self) -> Iterator[tuple[str, Array]]:
+        """Each name with its values, so that a result can serve as a `guess`."""
+        return iter(self._signals.items())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node: `t`, the states and the inputs, the last of them held on."""
+        import pandas as pd
+
+        return pd.DataFrame({"t": self.time} | self._columns())
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure with a panel for each variable."""
+        import matplotlib.pyplot as plt
+
+        model, columns = self._model, self._columns()
+        variables = [*model.states, *model.algebraics, *model.controls]
+        figure, axes = plt.subplots(
+            len(variables),
+            sharex=True,
+            squeeze=False,
+            layout="constrained",
+            figsize=(7, 0.8 + 1.4 * len(variables)),
+        )
+        for axis, variable in zip(axes[:, 0], variables, strict=True):
+            held = variable.name in model.controls and not model.linear_inputs
+            for label in component_labels(variable.name, variable.size):
+                style = "steps-post" if held else "default"
+                axis.plot(self.time, columns[label], drawstyle=style, label=label)
+            if variable.size > 1:
+                axis.legend(ncols=min(variable.size, 6), fontsize="small")
+            axis.set_ylabel(variable.name)
+            axis.grid(alpha=0.3)
+        axes[-1, 0].set_xlabel("time")
+        return figure
+
+    def _columns(self) -> dict[str, Array]:
+        model = self._model
+        labels = model.states.labels + model.algebraics.labels + model.controls.labels
+        table = np.hstack([self._variables, self._padded(self._inputs)])
+        return dict(zip(labels, table.T, strict=True))
+
+    def _padded(self, rows: np.ndarray) -> np.ndarray:
+        return rows[np.minimum(np.arange(len(self.time)), len(rows) - 1)]
+
+
+class Solution(Signals):
+    """The optimum of `solve`.
+
+    Attributes
+    ----------
+    objectives
+        Each objective's value by name, with the sign that the user gave it.
+    penalty
+        The price paid for violating soft constraints, which `objectives` leaves out.
+    plan
+        The inputs, (step, control).
+    duration
+        The length of the horizon.
+    """
+
+    def __init__(self, trajectory: Trajectory, time: float) -> None:
+        model = trajectory.model
+        self.plan = trajectory.plan
+        self.duration = trajectory.duration
+        self.objectives = by_objective(model, trajectory.costs[0])
+        self.penalty = float(trajectory.penalties[0])
+        times = time + np.linspace(0, self.duration, model.steps + 1)
+        super().__init__(model, times, trajectory.variables[0], self.plan)
+
+    def __repr__(self) -> str:
+        return f"Solution(objectives={self.objectives})"
+
+
+def by_objective(model: Model, costs: Array) -> dict[str, float]:
+    """Minimised `costs` by name, with the user's signs."""
+    return dict(zip(model.objective_names, (model.signs * costs).tolist(), strict=True))

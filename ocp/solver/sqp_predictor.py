@@ -1,0 +1,74 @@
+"""A quick way to a small dense program's optimum: SQP predicts it, and IPOPT confirms it.
+
+An interior-point method needs about ten iterations even from a good start, and each costs the same
+overhead however small the program. Active-set steps from that start cost a fraction. IPOPT then
+begins at their primal and dual solution, and applies its own test of convergence.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..checks import Array
+from ..compiled import Buffered
+from .ipopt import CONVERGED, QUIET, Ipopt, Result, from_duals
+
+MOST_VARIABLES = 64
+
+_SQP = {
+    "qpsol": "daqp",
+    "qpsol_options": {"error_on_fail": False},
+    "convexify_strategy": "eigen-reflect",
+    "convexify_margin": 1e-7,
+    "max_iter": 20,
+    "print_header": False,
+    "print_iteration": False,
+    "print_status": False,
+}
+_FROM_THE_OPTIMUM = from_duals(1e-8) | {"mu_strategy": "monotone", "mu_init": 1e-7}
+_MOST_CORRECTIONS = 20
+
+
+class PredictedIpopt:
+    """`derivatives` has `jac_g`, and `hess_lag` as an upper triangle."""
+
+    def __init__(
+        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Mapping[str, Any]
+    ) -> None:
+        sizes = [nlp["x"].numel(), nlp["p"].numel(), 1, nlp["g"].numel()]
+        point = [ca.MX.sym("argument", size) for size in sizes]
+        cost = ca.Function(
+            "cost", [nlp["x"], nlp["p"]], [nlp["f"], ca.gradient(nlp["f"], nlp["x"])]
+        )
+        first = [*cost(*point[:2]), *derivatives["jac_g"](*point[:2])]
+        # Convexifying needs the whole diagonal, also of the variables that enter linearly.
+        upper = derivatives["hess_lag"](*point)
+        second = ca.triu2symm(ca.project(upper, upper.sparsity() + ca.Sparsity.diag(sizes[0])))
+        functions = {
+            "jac_fg": ca.Function("jac_fg", point[:2], first),
+            "hess_lag": ca.Function("hess_lag", point, [second]),
+        }
+        most = options.get("max_iter", _MOST_CORRECTIONS)
+        sqp = QUIET | _SQP | functions | {"max_iter": min(most, _SQP["max_iter"])}
+        self._predict = Buffered(ca.nlpsol("predictor", "sqpmethod", nlp, sqp))
+        hot = {**options, **_FROM_THE_OPTIMUM, "max_iter": min(most, _MOST_CORRECTIONS)}
+        self._confirm = Ipopt(nlp, derivatives, hot)
+
+    def __call__(
+        self, guess: Array, data: Array, bounds: list[Array], duals: Array
+    ) -> Result | None:
+        """The optimum, or None if this way does not reach it."""
+        try:
+            variables, _, _, *multipliers, _ = self._predict(guess, data, *bounds, 0.0, duals)
+            predicted = self._predict.stats()["success"]
+        except RuntimeError as error:
+            # It raises on a Hessian with NaN in it, and has no statistics after an early exit.
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
+            return None
+        if not predicted or not np.isfinite(variables).all():
+            return None
+        result = self._confirm(variables, data, *bounds, *multipliers)
+        return result if result.status in CONVERGED else None

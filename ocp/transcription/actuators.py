@@ -1,0 +1,99 @@
+"""The bounds and rate bounds of the controls at run time, and plans that respect them."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from ..checks import Array
+from ..compiled import Buffered
+from ..model import Conditions, Group, Model, is_infinite
+from .horizon import Horizon, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Actuators:
+    """What the controls can do under given conditions."""
+
+    model: Model
+    lower: Array
+    upper: Array
+    slowest: Array
+    """The lower rate bounds, (step, control)."""
+    fastest: Array
+    previous: Array
+
+    @classmethod
+    def of(cls, model: Model, conditions: Conditions, offsets: Array) -> "Actuators":
+        """Evaluate every bound, and refuse those that the parameters have crossed."""
+        layout = Layout.of(offsets)
+        bounds = bounds_evaluator(model, layout)
+        lower, upper, *others = bounds(conditions.packed(), layout.packed(offsets))
+        _require_ordered(model.controls, lower[: model.plan_size], upper[: model.plan_size])
+        for index, group in enumerate((model.rates, model.states, model.algebraics)):
+            _require_ordered(group, others[2 * index], others[2 * index + 1])
+        slowest, fastest = (side.reshape(model.steps + 1, -1) for side in others[:2])
+        return cls(model, lower, upper, slowest, fastest, conditions.previous)
+
+    def idle(self) -> Array:
+        """The default guess: zero where that is inside the bounds, else a point that is."""
+        scale = np.resize(self.model.controls.scale, self.lower.size)
+        lower = np.where(
+            np.isfinite(self.lower), self.lower, np.minimum(self.upper - 0.2 * scale, 0)
+        )
+        upper = np.where(
+            np.isfinite(self.upper), self.upper, np.maximum(self.lower + 0.2 * scale, 0)
+        )
+        # Off centre, towards zero: the middle of a range is often a point of symmetry, where the
+        # program is singular.
+        share = np.where(lower >= 0, 0.3, 0.7)
+        inside = (1 - share) * lower + share * upper
+        decision = np.where((self.lower < 0) & (self.upper > 0), 0.0, inside)
+        decision[self.model.plan_size :] = self.model.duration
+        return decision
+
+    def admit(self, decision: Array) -> Array:
+        """The nearest decision, step by step, within the rate bounds and the bounds."""
+        model = self.model
+        decision = np.clip(decision, self.lower, self.upper)
+        if has_rate_bounds(model):
+            plan = decision[: model.plan_size].reshape(model.plan_shape)
+            length = (decision[-1] if model.free_time else model.duration) / model.steps
+            before = plan[0] if model.linear_inputs else self.previous
+            for step, inputs in enumerate(plan[model.linear_inputs :]):
+                # fmax and fmin pass over the NaN of an unknown last input.
+                inputs[:] = np.fmax(inputs, before + length * self.slowest[step])
+                inputs[:] = before = np.fmin(inputs, before + length * self.fastest[step])
+            decision = np.clip(decision, self.lower, self.upper)
+        return decision
+
+
+def has_rate_bounds(model: Model) -> bool:
+    sides = ca.vertcat(model.rates.lower, model.rates.upper)
+    return model.built_once("rate bounds", lambda: not all(map(is_infinite, sides.elements())))
+
+
+def bounds_evaluator(model: Model, layout: Layout) -> Buffered:
+    return model.built_once(("bounds", layout), lambda: Buffered(bounds_function(model, layout)))
+
+
+def bounds_function(model: Model, layout: Layout) -> ca.Function:
+    """(conditions, offsets) -> both bounds of the decision, rates, states and algebraics."""
+    horizon = Horizon(model, layout)
+    groups = (model.rates, model.states, model.algebraics)
+    sides = [side for group in groups for side in (group.lower, group.upper)]
+    at_node = ca.Function("bounds", [model.point.parameter], sides)
+    nodes = [at_node(horizon.parameter(0, node)) for node in range(model.steps + 1)]
+    others = [ca.densify(ca.vertcat(*side)) for side in zip(*nodes, strict=True)]
+    outputs = [*map(ca.densify, horizon.decision_bounds()), *others]
+    return ca.Function("bounds", [horizon.conditions, horizon.offsets], outputs)
+
+
+def _require_ordered(group: Group, lower: Array, upper: Array) -> None:
+    if not (ordered := lower <= upper).all():
+        at = int(np.argmin(ordered))
+        step, component = divmod(at, group.size)
+        raise ValueError(
+            f"The bounds of {group.labels[component]!r} are crossed at step {step}: lower "
+            f"{lower[at]:g}, upper {upper[at]:g}. Check the parameters that they depend on."
+        )

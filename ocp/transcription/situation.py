@@ -1,0 +1,50 @@
+"""What one solve is about: a model, its conditions and its scenarios."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..checks import Array
+from ..model import Conditions, Model
+from .actuators import Actuators
+from .horizon import Layout
+from .trajectory import Rollout, Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A model under given conditions, with an offset on its givens for each scenario."""
+
+    model: Model
+    conditions: Conditions
+    offsets: Array
+    built_for: Layout | None = None
+    """The layout to use, if it has room for more than these offsets need."""
+
+    @classmethod
+    def nominal(cls, model: Model, conditions: Conditions) -> "Situation":
+        return cls(model, conditions, np.zeros((1, model.givens.size)))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.built_for or Layout.of(self.offsets)
+
+    @cached_property
+    def actuators(self) -> Actuators:
+        return Actuators.of(self.model, self.conditions, self.offsets)
+
+    @cached_property
+    def packed(self) -> Array:
+        return np.concatenate([self.conditions.packed(), self.layout.packed(self.offsets)])
+
+    @cached_property
+    def _rolled_out(self) -> dict[bytes, Trajectory]:
+        return {}
+
+    def roll_out(self, decision: Array) -> Trajectory:
+        """What `decision` leads to in every scenario, by the model's integrator."""
+        if (key := decision.tobytes()) not in self._rolled_out:
+            rollout = Rollout.of(self.model, self.layout)
+            self._rolled_out[key] = rollout(decision, self.conditions, self.offsets)
+        return self._rolled_out[key]

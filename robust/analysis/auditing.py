@@ -1,0 +1,162 @@
+"""Sampling an uncertainty set to see how a plan, or a controller, really fares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocp import Problem, Run, checks, simulate
+from ocp.checks import Array
+from ocp.loop import Schedule, shifted
+from ocp.model import Limit, Model, Now, Point, check_names, model_of
+from ocp.transcription import Situation
+
+from ..fronts import read_decisions
+from ..minmax import read_situation, solve_minmax
+from ..mpc import Controller, RobustMPC
+from ..uncertainty import Probe, Uncertainty, by_given, region_of
+from .audit_report import Audit, Sampled
+
+MAX_SAMPLES = 1_000_000
+_BATCH = 4096
+
+
+def audit(
+    problem: Problem,
+    uncertainty: Uncertainty,
+    now: Now,
+    subject: Any,
+    *,
+    samples: int | None = None,
+    preference: Any = None,
+    seed: int = 0,
+    duration: float | None = None,
+    apply: int = 1,
+) -> Audit:
+    """Draw offsets uniformly from `uncertainty`, and compare `subject` with its nominal twin.
+
+    Parameters
+    ----------
+    subject
+        A plan, a result that has one, or a controller. A controller runs in closed loop from the
+        true state `now`: each draw fixes the plant's parameters for one run, and the offsets on
+        states are errors of measurement, drawn anew at each solve.
+    samples
+        The number of draws: by default 10,000 for a plan, and 20 for a controller.
+    preference
+        That of the nominal twin, which is solved without uncertainty, and of a controller. By
+        default the subject's own.
+    duration, apply
+        As in `ocp.simulate`, for a controller.
+    """
+    situation = (
+        read_situation(problem, None, now, 0.0) if not isinstance(subject, Controller) else None
+    )
+    model, region = model_of(problem), region_of(uncertainty, model_of(problem))
+    default = 20 if situation is None else 10_000
+    count = checks.integer("samples", default if samples is None else samples, most=MAX_SAMPLES)
+    drawn = region.offsets(region.draw(np.random.default_rng(seed), count))
+    offsets = np.vstack([np.zeros(model.givens.size), drawn])
+    if preference is None:
+        preference = getattr(subject, "_preference", None)
+
+    if situation is None:
+        if subject.problem is not problem:
+            raise ValueError("The controller was built from another problem than the one audited.")
+        frame = subject._frame
+        named = [
+            {n: v for n, v in zip(model.objective_names, values, strict=True) if not np.isnan(v)}
+            for values in (model.signs * frame.reference, frame.scale)
+        ]
+        twin = RobustMPC(problem, reference=named[0], scales=named[1])
+        loop = {"duration": duration, "apply": apply, "preference": preference}
+        results = [
+            _in_closed_loop(one, uncertainty, now, offsets, seed, loop) for one in (subject, twin)
+        ]
+    else:
+        if duration is not None or apply != 1:
+            raise ValueError("duration= and apply= are for auditing a controller, not a plan.")
+        plans = (subject, solve_minmax(problem, None, now, preference=preference))
+        results = [_in_open_loop(situation, Probe.of(model, region), one, offsets) for one in plans]
+    return Audit(model, by_given(model, drawn), *results)
+
+
+def _in_open_loop(situation: Situation, probe: Probe, subject: Any, offsets: Array) -> Sampled:
+    model = situation.model
+    duration = getattr(subject, "duration", None) if model.free_time else None
+    decisions = read_decisions(situation, getattr(subject, "plan", subject), duration)
+    if len(decisions) != 1:
+        raise ValueError(f"An audit takes one plan, got {len(decisions)}.")
+    columns = [[side is limit for side in probe.sides] for limit in _hard(model)]
+    costs, margins = [], []
+    for first in range(0, len(offsets), _BATCH):
+        batch, _, sides = probe(situation, decisions[0], offsets[first : first + _BATCH])
+        costs.append(batch)
+        margins.append(
+            np.reshape([sides[:, own].max(axis=1) for own in columns], (-1, len(batch))).T
+        )
+    return Sampled(_hard(model), np.vstack(costs), np.vstack(margins))
+
+
+@dataclass(frozen=True)
+class _OnStates:
+    """The part of a set that is noise on the states."""
+
+    uncertainty: Uncertainty
+
+    def draw(self, problem: Problem, rng: np.random.Generator) -> dict[str, Array]:
+        offsets = self.uncertainty.draw(problem, rng)
+        return {name: offset for name, offset in offsets.items() if name in problem.states}
+
+
+def _in_closed_loop(
+    controller: Controller,
+    uncertainty: Uncertainty,
+    now: Now,
+    offsets: Array,
+    seed: int,
+    loop: Mapping[str, Any],
+) -> Sampled:
+    model = model_of(controller.problem)
+    believed = Schedule(model, check_names(model, now)).ahead(0.0)
+    scores = []
+    for index, row in enumerate(offsets):
+        differences = model.parameters.split(row[model.states.size :])
+        plant = {name: shifted(believed[name], differences[name]) for name in believed}
+        noise = _OnStates(uncertainty) if index else None
+        run = simulate(controller, now, plant=plant, noise=noise, seed=seed + index, **loop)
+        scores.append(_score(model, run))
+    return Sampled(_hard(model), *map(np.array, zip(*scores, strict=True)))
+
+
+def _score(model: Model, run: Run) -> tuple[Array, Array]:
+    """The objectives accumulated along `run`, and each hard limit's largest scaled margin."""
+    points = Point(
+        *(ca.DM(np.array(part).reshape(len(part), -1).T) for part in zip(*run._points, strict=True))
+    )
+    ends = (
+        points.control
+        + model.linear_inputs
+        * points.rate
+        * ca.repmat(points.duration, model.controls.size)
+        / model.steps
+    )
+    costs = model.step(*points, ends)[2].full()[:, :-1].sum(axis=1)
+    costs += model.terminal(*run._points[-1]).full().ravel()
+    value, lower, upper = (
+        (side.full() for side in model.limit_rows(*points)) if model.limits else [()] * 3
+    )
+    margins = []
+    for row, limit in enumerate(model.limits):
+        if limit.penalty is None:
+            beyond = np.maximum(lower[row] - value[row], value[row] - upper[row]) / limit.scale
+            last = len(beyond) - (model.steps not in limit.nodes)
+            # A receding horizon never reaches its end, so what holds only there is not judged.
+            margins.append(beyond[limit.nodes.start : last].max() if limit.on_path else -np.inf)
+    return costs, np.array(margins)
+
+
+def _hard(model: Model) -> list[Limit]:
+    return [limit for limit in model.limits if limit.penalty is None]

@@ -1,0 +1,200 @@
+"""The minmax solve at one state."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ocp import Problem, Solution, SolveError, checks
+from ocp.checks import Array
+from ocp.model import Now, model_of, read_conditions
+from ocp.solver import (
+    Guess,
+    Start,
+    by_objective,
+    explain,
+    read_guess,
+    read_options,
+    require_differentiable,
+    scattered,
+    start_from,
+)
+from ocp.transcription import FEASIBILITY_TOLERANCE, Method, Situation, Trajectory
+
+from ..uncertainty import (
+    Uncertainty,
+    by_given,
+    region_of,
+    scenario_offsets,
+    search_worst,
+)
+from .formulation import Formulation
+from .preference import Aim, Frame
+from .reference_point import Minmax
+
+# Up to this many values in a plan, a solve is cheap enough to repeat from several starts.
+_SMALL_PLAN = 12
+# The augmentation is small, and acts only once the barrier is smaller still.
+_EXACT = {"tol": 1e-11, "acceptable_tol": 1e-7, "acceptable_iter": 6}
+_MOST_ADDED = 60
+_UNSETTLED = {
+    False: "The search for the worst case stopped at its limit of scenarios, with a gap of {:.3g}.",
+    True: "The worst case was not searched for, since the integrator cannot follow the plan. "
+    "Declare the problem with more substeps= or integrator='implicit'.",
+}
+
+
+class MinmaxSolution(Solution):
+    """The optimum of `solve_minmax`. What it has from `Solution` is the nominal scenario's.
+
+    Attributes
+    ----------
+    worst_case
+        Each objective's worst value over the scenarios, by name.
+    outcomes
+        The objectives in every scenario, (scenario, objective).
+    scenarios
+        Each uncertain quantity's offset in every scenario, by name, with those that the search
+        for the worst case added.
+    gap
+        How much worse than in these scenarios the search last found the plan to be: an objective
+        relative to its size, or a limit in its scale. None if there was no search.
+    plans
+        Each scenario's plan, (scenario, step, control). They differ after the robust horizon.
+    """
+
+    def __init__(
+        self, situation: Situation, trajectory: Trajectory, preference: Array, gap: float | None
+    ) -> None:
+        super().__init__(trajectory, situation.conditions.time)
+        self.worst_case = by_objective(situation.model, trajectory.costs.max(axis=0))
+        self.outcomes = situation.model.signs * trajectory.costs
+        self.scenarios = by_given(situation.model, situation.offsets)
+        self.gap, self._preference = gap, preference
+        common = np.tile(self.plan, (len(self.outcomes), 1, 1))
+        self.plans = common if trajectory.branches is None else trajectory.branches
+
+    def __repr__(self) -> str:
+        return f"MinmaxSolution(worst_case={self.worst_case})"
+
+
+def solve_minmax(
+    problem: Problem,
+    uncertainty: Uncertainty | None = None,
+    now: Now = None,
+    *,
+    preference: Any = None,
+    reference: Any = None,
+    scales: Any = None,
+    distance: Any = "max_norm",
+    risk: str = "worst_case",
+    robust_horizon: int | None = None,
+    find_worst: bool = True,
+    tolerance: float = 1e-6,
+    method: Method | None = None,
+    guess: Guess = None,
+    starts: int | None = None,
+    time: float = 0.0,
+    options: Mapping[str, Any] | None = None,
+) -> MinmaxSolution:
+    """Find one plan whose worst case is closest to the reference point.
+
+    Parameters
+    ----------
+    uncertainty
+        The set of offsets that the plan must withstand; None for none.
+    preference
+        A weight for each objective, in order or by name. Only the ratios count. By default equal.
+    reference, scales
+        The reference point and the objectives' units, in order or by name. By default what the
+        objectives declare, and else the best values and the spread of the front at `now`.
+    distance
+        "max_norm", "weighted_sum", "hausdorff", a `Hausdorff` or an `EpsilonConstraint`.
+    risk
+        "worst_case", or "expectation" to weigh each objective's mean over the scenarios instead.
+    robust_horizon
+        The number of steps whose inputs all scenarios share. After them each has its own.
+    find_worst
+        Whether to search the whole set for offsets that are worse than the scenarios, add them and
+        solve again, until the `gap` is below `tolerance`. It does not apply with an expectation, a
+        Hausdorff distance or a robust horizon.
+    starts
+        How many starts to try, the guess being the first. By default 6 for a plan of up to 12
+        values that has no guess, and else 1.
+    now, method, guess, time, options
+        As in `ocp.solve`.
+
+    Raises
+    ------
+    SolveError
+        If no plan is found that meets the constraints in every scenario.
+    """
+    situation = read_situation(problem, uncertainty, now, time)
+    model, tolerance = situation.model, checks.positive("tolerance", tolerance)
+    formulation = Formulation.read(model, distance, risk, robust_horizon)
+    preference = formulation.preference(model, preference)
+    frame, region = Frame.read(model, reference, scales), region_of(uncertainty, model)
+    searches = find_worst and formulation.has_one_worst_case and any(region.shifted)
+    most_scenarios, last = len(situation.offsets) + _MOST_ADDED, None
+    while True:
+        minmax, tried = prepare(situation, method, guess, starts, options, formulation)
+        if last is not None:
+            tried[0] = start_from(situation, last.decision)
+        attempt, aim = minmax.best(situation, preference, frame, tried)
+        if not attempt.converged:
+            raise SolveError(explain(situation, tried[0], attempt))
+        last = attempt.trajectory
+        if broken := aim.broken_caps(model, last):
+            raise SolveError(f"The objective {broken}. Loosen the bound.")
+        if not searches:
+            return MinmaxSolution(situation, last, preference, None)
+        found = search_worst(situation, region, last, aim.frame.scale, tolerance)
+        if not len(found.offsets) or len(situation.offsets) >= most_scenarios:
+            if not found.gap <= max(tolerance, FEASIBILITY_TOLERANCE):
+                warnings.warn(
+                    _UNSETTLED[np.isnan(found.gap)].format(found.gap), RuntimeWarning, stacklevel=2
+                )
+            return MinmaxSolution(situation, last, preference, found.gap)
+        situation = replace(situation, offsets=np.vstack([situation.offsets, found.offsets]))
+
+
+def read_situation(
+    problem: Problem, uncertainty: Uncertainty | None, now: Now, time: float
+) -> Situation:
+    model = model_of(problem)
+    offsets = scenario_offsets(uncertainty, model)
+    return Situation(model, read_conditions(model, now, checks.number("time", time)), offsets)
+
+
+def prepare(
+    situation: Situation,
+    method: Method | None,
+    guess: Guess,
+    count: int | None,
+    options: Mapping[str, Any] | None,
+    formulation: Formulation = Formulation(),
+) -> tuple[Minmax, list[Start]]:
+    """The solver of a one-off call, and its starts: the guess, then scattered constant plans."""
+    model = situation.model
+    if count is None:
+        count = 6 if guess is None and model.plan_size <= _SMALL_PLAN else 1
+    count = checks.integer("starts", count, most=1000)
+    first = read_guess(situation, guess)
+    minmax = Minmax(
+        model,
+        situation.layout,
+        method,
+        _EXACT | read_options(options),
+        online=False,
+        formulation=formulation,
+    )
+    ones = np.ones(len(model.objectives))
+    require_differentiable(
+        minmax.solver, situation, Aim(ones, Frame(ones, ones), minmax.goal).settings, first
+    )
+
+    if guess is None and count == 1:
+        minmax.last_resort = lambda: scattered(situation, 2)
+    return minmax, [first, *scattered(situation, count - 1)]

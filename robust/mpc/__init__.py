@@ -1,0 +1,6 @@
+"""Controllers: the clock and memory that all share, and online MPC on either solver."""
+
+from .controller import Choice, Controller, Step
+from .online import RobustMPC
+
+__all__ = ["Choice", "Controller", "RobustMPC", "Step"]

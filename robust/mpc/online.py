@@ -1,0 +1,179 @@
+"""Online MPC: the reference-point problem at every step."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ocp import Problem, checks
+from ocp.checks import Array
+from ocp.model import Conditions, model_of
+from ocp.solver import Guess, Start, read_guess, read_options, start_from
+from ocp.transcription import Layout, Method, Situation
+
+from ..minmax import Formulation
+from ..uncertainty import prepare_search, search_worst
+from .controller import Choice, Controller, Memory
+from .ipopt_refiner import IpoptRefiner, Refiner
+from .native_refiner import NativeRefiner
+from .scenarios import Changing, Scenarios
+
+_MOST_ROUNDS = 4
+
+
+class RobustMPC(Controller):
+    """Solves the minmax problem at every step, from its last plan shifted in time.
+
+    Parameters
+    ----------
+    uncertainty
+        The set of offsets that each plan must withstand; None for nominal MPC. A function that
+        returns a set is asked at every step, as when the set follows a filter's covariance.
+    preference
+        The preference of steps that give none. By default equal weights.
+    solver
+        "ipopt", or "native" for the small SQP solver in C that `export_c` writes out.
+    time_limit
+        Seconds for a step. Past them no further solve begins, and none runs longer.
+    guess
+        Where to start when there is no last plan.
+    find_worst
+        Whether to search the whole set at each step, as `solve_minmax` does, and to solve again
+        with what is found, up to four times. Spare scenarios carry it on to the next step.
+    reference, scales, distance, risk, robust_horizon, tolerance, method, options
+        As in `solve_minmax`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        uncertainty: Changing = None,
+        *,
+        preference: Any = None,
+        reference: Any = None,
+        scales: Any = None,
+        distance: Any = "max_norm",
+        risk: str = "worst_case",
+        robust_horizon: int | None = None,
+        find_worst: bool = False,
+        tolerance: float = 1e-4,
+        solver: str = "ipopt",
+        method: Method | None = None,
+        guess: Guess = None,
+        time_limit: float | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        model = model_of(problem)
+        self._formulation = Formulation.read(model, distance, risk, robust_horizon)
+        if find_worst and not self._formulation.has_one_worst_case:
+            raise ValueError(
+                "find_worst needs one plan that is judged by its worst case: drop it, or drop "
+                "risk='expectation', the Hausdorff distance and robust_horizon."
+            )
+        self._tolerance = checks.positive("tolerance", tolerance)
+        self._scenarios = Scenarios(
+            model, uncertainty, spare=bool(find_worst), pad=self._formulation.has_one_worst_case
+        )
+        super().__init__(
+            problem, self._scenarios.offsets, preference, reference, scales, time_limit
+        )
+        self._solver = checks.choice("solver", solver, ("ipopt", "native"))
+        ipopt_only = {
+            "distance": distance != "max_norm",
+            "risk": risk != "worst_case",
+            "robust_horizon": self._formulation.shared is not None,
+            "find_worst": find_worst,
+        }
+        self._unexportable = tuple(name for name, used in ipopt_only.items() if used)
+        if self._unexportable and solver == "native":
+            raise ValueError(f"{self._unexportable[0]}= needs solver='ipopt'.")
+        self._unexportable += ("uncertainty as a function",) * callable(uncertainty)
+        self._method, self._guess, self._options = method, guess, read_options(options)
+        self._refiner = self._build_refiner(self._scenarios.layout)
+        self._last_good: Memory | None = None
+        if self._scenarios.searches:
+            prepare_search(model, self._scenarios.region)
+
+    @property
+    def uncertainty(self) -> Changing:
+        """The set. Assign another at any time.
+
+        That takes no rebuild unless it has more scenarios, or other uncertain quantities.
+        """
+        return self._scenarios.uncertainty
+
+    @uncertainty.setter
+    def uncertainty(self, uncertainty: Changing) -> None:
+        built_for = self._scenarios.layout
+        self._scenarios.adopt(uncertainty)
+        self._offsets = self._scenarios.offsets
+        if self._scenarios.layout != built_for:
+            self._refiner = self._build_refiner(self._scenarios.layout)
+
+    def reset(self) -> None:
+        super().reset()
+        self._last_good = None
+        self._scenarios.forget()
+        self._refiner.reset()
+
+    def _read_preference(self, preference: Any) -> Array:
+        return self._formulation.preference(self._model, preference)
+
+    def _situation(self, conditions: Conditions) -> Situation:
+        if callable(self.uncertainty):
+            self.uncertainty = self.uncertainty
+        return Situation(self._model, conditions, self._scenarios.offsets, self._scenarios.layout)
+
+    def _build_refiner(self, layout: Layout) -> Refiner:
+        arguments = self._model, layout, self._frame, self._method, self._time_limit, self._options
+        if self._solver == "native":
+            return NativeRefiner(*arguments)
+        return IpoptRefiner(*arguments, self._formulation)
+
+    def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
+        return self._refine(situation, preference, deadline, {})
+
+    def _refine(
+        self, situation: Situation, preference: Array, deadline: float, offered: dict[str, Start]
+    ) -> Choice:
+        """Solve from the best of the `offered` starts and the shifted last plan."""
+        warm = dict(offered)
+        if shifted := self._last_good and self._last_good.shifted(situation):
+            warm["the last good plan, shifted"] = shifted
+        choice = self._solve(situation, preference, deadline, warm)
+        if self._scenarios.searches:
+            choice = self._against_the_worst(situation, preference, deadline, choice)
+        if not choice.fallback:
+            conditions = situation.conditions
+            self._last_good = Memory(choice.trajectory, conditions.time, conditions.previous)
+        return choice
+
+    def _solve(
+        self, situation: Situation, preference: Array, deadline: float, warm: dict[str, Start]
+    ) -> Choice:
+        return self._refiner.refine(
+            situation, preference, deadline, warm, lambda: read_guess(situation, self._guess)
+        )
+
+    def _against_the_worst(
+        self, situation: Situation, preference: Array, deadline: float, choice: Choice
+    ) -> Choice:
+        for rounds_left in range(_MOST_ROUNDS, -1, -1):
+            if not choice.success:
+                break
+            found = choice.trajectory
+            size = np.maximum(np.abs(found.outcomes).max(axis=0), 1e-12)
+            scale = self._frame.filled(size, size).scale
+            worst = search_worst(situation, self._scenarios.region, found, scale, self._tolerance)
+            if not (len(worst.offsets) and rounds_left and time.perf_counter() < deadline):
+                if worst.breaks_limits:
+                    status = f"using a plan that can exceed a limit by {worst.gap:.3g}"
+                    return Choice(found, False, status, gap=worst.gap)
+                return replace(choice, gap=worst.gap)
+            self._scenarios.remember(worst.offsets)
+            situation = replace(situation, offsets=self._scenarios.offsets)
+            warm = {"the plan for fewer scenarios": start_from(situation, found.decision)}
+            choice = self._solve(situation, preference, deadline, warm)
+        return choice
