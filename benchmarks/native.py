@@ -63,7 +63,7 @@ def record_lap(problem: Problem, library: Library, track: str) -> list[Case]:
 
     class Recorder(HybridMPC):
         def _refine(self, situation, preference, deadline, offered):
-            aim, starts = Aim(preference, self._frame), list(offered.values())
+            aim, starts = Aim(preference, self.setup.frame), list(offered.values())
             if self._last_good:
                 starts.append(self._last_good.shifted(situation))
             decisions = (start.decision for start in starts)

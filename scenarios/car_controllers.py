@@ -28,7 +28,7 @@ def controller(
     library: Library | None = None,
     grid: str = "coarse",
     solver: str = "ipopt",
-) -> Any:
+) -> RobustMPC | ExplicitMPC:
     """A controller of `car.problem(preset)`, on `library` or else the cached one for `grid`.
 
     "hybrid" refines the library's plan, "online" has no library, "explicit" does not refine, and

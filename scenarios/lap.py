@@ -2,14 +2,15 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
-from robust import Step
+from explicit import ExplicitMPC
+from robust import RobustMPC, Step
 
 from . import car
 from .tracks import Track
@@ -26,6 +27,9 @@ _PLANT_SUBSTEPS = 10
 # A lap is given up this far from the line, in metres, or after this many times its usual time.
 _LOST = 50.0
 _PATIENCE = 2.0
+
+Weights = Sequence[float] | Mapping[str, float]
+Preference = Weights | Callable[[float, Mapping[str, Any]], Weights]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +84,16 @@ class Lap:
         """A Matplotlib figure: the line coloured by distance, and signals along the lap."""
         from .lap_plot import plot_lap
 
-        return plot_lap(self, title)
+        columns = {name: self[name] for name in COLUMNS}
+        solved_at = self["s"][::INPUTS_PER_SOLVE]
+        return plot_lap(self.track, columns, self.steps, solved_at, self.lap_time, title)
 
 
 def drive(
-    controller: Any,
+    controller: RobustMPC | ExplicitMPC,
     track: Track,
     *,
-    preference: Any = car.PREFERENCE,
+    preference: Preference = car.PREFERENCE,
     preview: bool | None = None,
     seed: int = 0,
     on_progress: Callable[[float], None] | None = None,

@@ -6,7 +6,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from .lap import INPUTS_PER_SOLVE, Lap
+from robust import Step
+
 from .tracks import Track
 
 
@@ -21,10 +22,18 @@ def draw_track(axis: Axes, track: Track) -> None:
     axis.set_aspect("equal", adjustable="datalim")
 
 
-def plot_lap(lap: Lap, title: str) -> Figure:
+def plot_lap(
+    track: Track,
+    lap: dict[str, np.ndarray],
+    steps: list[Step],
+    solved_at: np.ndarray,
+    lap_time: float | None,
+    title: str,
+) -> Figure:
+    """`lap` has the columns of a `Lap`, and `solved_at` the arc length of each of its `steps`."""
     figure = Figure(figsize=(12, 5.2), layout="constrained")
     axes = figure.subplot_mosaic([["map", "d"], ["map", "u"], ["map", "time"]])
-    draw_track(axes["map"], lap.track)
+    draw_track(axes["map"], track)
     points, distance = np.column_stack([lap["x"], lap["y"]]), np.abs(lap["d"])
     segments = list(np.stack([points[:-1], points[1:]], axis=1))
     line = LineCollection(
@@ -34,24 +43,23 @@ def plot_lap(lap: Lap, title: str) -> Figure:
     axes["map"].add_collection(line)
     figure.colorbar(line, label="distance from the centre line (m)", pad=0.01)
 
-    solved_at = lap["s"][::INPUTS_PER_SOLVE]
-    milliseconds = np.array([1e3 * step.seconds for step in lap.steps])
+    milliseconds = np.array([1e3 * step.seconds for step in steps])
     axes["d"].plot(lap["s"], lap["d"], linewidth=0.8)
     axes["u"].plot(lap["s"], lap["u"], linewidth=0.6, drawstyle="steps-post")
     axes["time"].semilogy(solved_at, milliseconds, ".", markersize=3)
     axes["time"].yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes["time"].yaxis.set_major_formatter("{x:g}")
     axes["time"].yaxis.set_minor_formatter("")
-    if (failed := np.array([not step.success for step in lap.steps])).any():
+    if (failed := np.array([not step.success for step in steps])).any():
         axes["time"].plot(solved_at[failed], milliseconds[failed], "rx", label="failed step")
         axes["time"].legend(loc="upper right")
     labels = {"d": "distance, left + (m)", "u": "steering (rad)", "time": "solve time (ms)"}
     for name, label in labels.items():
-        axes[name].set(ylabel=label, xlim=(0, lap.track.length))
+        axes[name].set(ylabel=label, xlim=(0, track.length))
         axes[name].tick_params(labelbottom=name == "time")
         axes[name].grid(alpha=0.3)
     axes["time"].set_xlabel("along the lap (m)")
-    result = "not completed" if lap.lap_time is None else f"{lap.lap_time:.2f} s"
-    heading = f"{title or lap.track.name}: {result}, mean distance {distance.mean():.2f} m"
+    result = "not completed" if lap_time is None else f"{lap_time:.2f} s"
+    heading = f"{title or track.name}: {result}, mean distance {distance.mean():.2f} m"
     figure.suptitle(heading, parse_math=False)
     return figure

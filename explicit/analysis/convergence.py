@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import Problem, checks
 from ocp.checks import Array
@@ -56,13 +57,13 @@ def archiver_convergence(
     problem: Problem,
     uncertainty: Uncertainty | None,
     now: Now,
-    efficient: Any,
+    efficient: ArrayLike,
     *,
     search: Search | None = None,
     evaluations: Sequence[int] = (500, 1_000, 10_000),
     runs: int = 30,
     size: int | None = None,
-    durations: Any = None,
+    durations: ArrayLike | None = None,
     time: float = 0.0,
     on_progress: Callable[[], None] | None = None,
 ) -> Convergence:
@@ -100,7 +101,7 @@ def archiver_convergence(
     entries, archives = np.zeros((runs, len(budgets)), dtype=int), []
     for run in range(runs):
         for column, budgeted in enumerate(searches):
-            found = replace(budgeted, seed=search.seed + run)._efficient_decisions(situation, size)
+            found = replace(budgeted, seed=search.seed + run).efficient_decisions(situation, size)
             front, entries[run, column] = score(situation, found), len(found)
             if front.feasible.any():
                 distances[:, run, column] = delta_p(found, known), delta_p(front.worst_case, image)

@@ -9,10 +9,10 @@ import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import Problem, atomic_write, checks
 from ocp.model import Model, depends, model_of, stack
@@ -55,12 +55,12 @@ def build_library(
     *,
     path: str | os.PathLike[str] | None = None,
     symmetry: Symmetries = None,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, ArrayLike] | None = None,
     size: int = 16,
     search: Search | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    executor: Any = None,
+    executor: dispatch.Executor | None = None,
     progress: bool = True,
 ) -> Library:
     """Search for the efficient plans at every node of `grid`, and store them.
@@ -127,7 +127,11 @@ def build_library(
 
 
 def _run(
-    job: Job, done: set[int], workers: int | None, executor: Any, report: BuildProgress
+    job: Job,
+    done: set[int],
+    workers: int | None,
+    executor: dispatch.Executor | None,
+    report: BuildProgress,
 ) -> dispatch.Finished:
     """The chunks that are still to do. The first runs alone, to time the rest."""
     packed, left = job.packed, job.chunks - len(done)
@@ -153,7 +157,7 @@ def _run(
     yield from rest
 
 
-def _run_one(job: Job, chunk: int, executor: Any) -> dispatch.Finished:
+def _run_one(job: Job, chunk: int, executor: dispatch.Executor | None) -> dispatch.Finished:
     if executor is None:
         return dispatch.in_this_process(job.packed, [chunk])
     return dispatch.on_executor(job.packed, [chunk], executor, 1)
@@ -218,7 +222,7 @@ def _header(domain: Domain, uncertainty: Uncertainty | None, search: Search, siz
         "symmetry": domain.reduction.stored,
         "search": {
             "search": type(search).__name__,
-            "evaluations": int(search._budget(model.decision_size)),
+            "evaluations": int(search.budget(model.decision_size)),
             "polish": bool(search.polish),
             "seed": int(search.seed),
         },

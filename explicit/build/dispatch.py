@@ -6,12 +6,19 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from typing import Any
+from typing import Any, Protocol
 
 from ..library import Records
 from .job import run_packed
+
+
+class Executor(Protocol):
+    """A `concurrent.futures` executor or a Dask client."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
+
 
 Finished = Generator[tuple[int, Records, float], None, None]
 
@@ -35,7 +42,7 @@ def in_local_workers(packed: bytes, chunks: Iterable[int], workers: int) -> Fini
         pool.shutdown(wait=True, kill_workers=True)
 
 
-def on_executor(packed: bytes, chunks: Iterable[int], executor: Any, workers: int) -> Finished:
+def on_executor(packed: bytes, chunks: Iterable[int], executor: Executor, workers: int) -> Finished:
     """Keep a few chunks in flight for each worker, so that memory does not grow with the grid."""
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)

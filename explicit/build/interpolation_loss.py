@@ -8,8 +8,7 @@ from ocp.model import model_of, read_conditions
 from ocp.transcription import Situation
 from robust.minmax import Aim, Frame
 
-from ..control import ExplicitMPC
-from ..library import Library, Records
+from ..library import Library, Neighbourhood, Records
 
 
 def interpolation_loss(problem: Problem, library: Library, points: Array, found: Records) -> Array:
@@ -18,15 +17,16 @@ def interpolation_loss(problem: Problem, library: Library, points: Array, found:
     Returns the median and the 90th percentile of the excess distance from the reference point at
     equal preference, the share of blends that break a constraint needlessly, and the sample size.
     """
-    model, controller = model_of(problem), ExplicitMPC(problem, library)
+    model = model_of(problem)
     declared, equal = Frame.read(model), np.ones(len(model.objectives))
     solvable = np.flatnonzero(found.violations == 0)
     losses = []
     for index in solvable:
-        now = model.givens.split(library._domain.givens(points[index, None])[0])
-        controller.reset()
-        situation = Situation(model, read_conditions(model, now), library._header.offsets)
-        blended = situation.roll_out(controller.step(now).plan.ravel())
+        givens = library.store.domain.givens(points[index, None])[0]
+        now = model.givens.split(givens)
+        situation = Situation(model, read_conditions(model, now), library.store.header.offsets)
+        plan = Neighbourhood(library.store, givens, "multilinear").plan(equal, declared)
+        blended = situation.roll_out(situation.actuators.admit(plan))
         if blended.feasible:
             outcomes = model.signs * found.outcomes[index] + found.penalties[index, ..., None]
             corners = outcomes.max(axis=1)

@@ -39,7 +39,7 @@ class Job:
     def chunk_nodes(self) -> int:
         if self.search.polish:
             return _CHUNK_NODES[0]
-        affordable = _EVALUATIONS_IN_A_CHUNK // self.search._budget(self.space.genes)
+        affordable = _EVALUATIONS_IN_A_CHUNK // self.search.budget(self.space.genes)
         return int(np.clip(1 << affordable.bit_length() >> 1, *_CHUNK_NODES))
 
     @property
@@ -62,9 +62,9 @@ class Job:
             values = node_values(self.grid, self.nodes(chunk))
             neighbours = adjacent(self.grid, self.nodes(chunk))
         space, evaluate = self.space, self.space.evaluate
-        budget = self.search._budget(space.genes)
+        budget = self.search.budget(space.genes)
         began = time.perf_counter()
-        population = self.search._explore(space, values, self.size, budget, neighbours)
+        population = self.search.explore(space, values, self.size, budget, neighbours)
         seconds = time.perf_counter() - began
 
         archives = population.archives

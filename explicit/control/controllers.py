@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ocp import Problem, checks
-from ocp.checks import Array
+from ocp import Problem
+from ocp.checks import Array, Numbers
 from ocp.solver import start_from, worst_violations
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
 from robust.mpc import Choice, Controller
 from robust.uncertainty import Uncertainty
 
-from ..library import BLENDS, TABLES, Library, Neighbourhood, representative
+from ..library import Library, Neighbourhood
+from .lookup import Lookup
 
 
 class ExplicitMPC(Controller):
@@ -41,21 +42,21 @@ class ExplicitMPC(Controller):
         problem: Problem,
         library: Library | str | os.PathLike[str],
         *,
-        preference: Any = None,
-        reference: Any = None,
-        scales: Any = None,
+        preference: Numbers | None = None,
+        reference: Numbers | None = None,
+        scales: Numbers | None = None,
         blend: str = "multilinear",
         tables: str = "float64",
     ) -> None:
-        self._library = _checked(problem, library)
-        self._blend = checks.choice("blend", blend, BLENDS)
-        self._tables = checks.choice("format of the tables", tables, TABLES)
-        super().__init__(problem, self._library._header.offsets, preference, reference, scales)
+        self.lookup = Lookup.read(problem, library, blend, tables)
+        offsets = self.lookup.library.store.header.offsets
+        super().__init__(problem, offsets, preference, reference, scales)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
-        givens = representative(situation.conditions)
-        around = Neighbourhood(self._library, givens, self._blend, self._tables)
-        found = situation.roll_out(situation.actuators.admit(around.plan(preference, self._frame)))
+        around = self.lookup.around(situation.conditions)
+        found = situation.roll_out(
+            situation.actuators.admit(around.plan(preference, self.setup.frame))
+        )
         status = "looked up"
         if not found.feasible:
             fault = worst_violations(situation, found) if found.finite else "its outcome is NaN"
@@ -86,32 +87,20 @@ class HybridMPC(RobustMPC):
         uncertainty: Uncertainty | None = None,
         **settings: Any,
     ) -> None:
-        self._library = _checked(problem, library)
-        self._blend = checks.choice("blend", blend, BLENDS)
-        self._tables = checks.choice("format of the tables", tables, TABLES)
-        super().__init__(problem, uncertainty or Samples(self._library.scenarios), **settings)
+        self.lookup = Lookup.read(problem, library, blend, tables)
+        super().__init__(problem, uncertainty or Samples(self.lookup.library.scenarios), **settings)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
-        givens = representative(situation.conditions)
-        around = Neighbourhood(self._library, givens, self._blend, self._tables)
+        around = self.lookup.around(situation.conditions)
         wanted = {"the library's plan": preference}
-        if not self._frame.complete:
-            names = (f"the library's best plan for {name!r}" for name in self._library.objectives)
+        if not self.setup.frame.complete:
+            names = (f"the library's best plan for {name!r}" for name in self.problem.objectives)
             wanted |= dict(zip(names, np.eye(len(preference)), strict=True))
         offered = {
-            name: start_from(situation, around.plan(weights, self._frame))
+            name: start_from(situation, around.plan(weights, self.setup.frame))
             for name, weights in wanted.items()
         }
         return _flagged(self._refine(situation, preference, deadline, offered), around)
-
-
-def _checked(problem: Problem, library: Any) -> Library:
-    if isinstance(library, str | os.PathLike):
-        library = Library.open(library)
-    if not isinstance(library, Library):
-        raise TypeError(f"library must be a Library or the path of one, got {library!r}.")
-    library.check(problem)
-    return library
 
 
 def _flagged(choice: Choice, around: Neighbourhood) -> Choice:

@@ -1,6 +1,5 @@
 """What an export needs to know of a controller, and what it must refuse."""
 
-import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 from ocp import checks
 from ocp.checks import Array
 from ocp.model import Model, over_horizon, require_unedited
-from ocp.transcription import Collocation, Layout, read_method
+from ocp.solver import Guess
+from ocp.transcription import Collocation, read_method
 from robust import RobustMPC
 from robust.mpc import Controller
 from robust.native import Options, require_expressible
@@ -40,27 +40,35 @@ class Blueprint:
     guess: Array
 
     @classmethod
-    def of(cls, mpc: Any, tables: str) -> "Blueprint":
+    def of(cls, mpc: ExplicitMPC | RobustMPC, tables: str) -> "Blueprint":
         if not isinstance(mpc, ExplicitMPC | RobustMPC):
             raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
         _require_exportable(mpc)
-        twin, library, blend, options = copy.copy(mpc), None, "", None
-        guess = np.full(mpc._model.plan_shape, np.nan)
-        if isinstance(twin, ExplicitMPC | HybridMPC):
-            library, blend, twin._tables = twin._library, twin._blend, tables
-        if isinstance(twin, RobustMPC):
-            _fill_guess(twin._model, twin._guess, guess)
-            # IPOPT's options and its way of shooting do not change the problem that is solved.
-            twin._options = twin._options if twin._solver == "native" else {}
-            twin._solver, twin._method = "native", None
-            twin._refiner = twin._build_refiner(Layout.of(twin._offsets))
-            options = Options.read(twin._options)
-        twin.reset()
-        return cls(twin, library, blend, tables, options, guess)
+        setup, guess = mpc.setup, np.full(mpc.setup.model.plan_shape, np.nan)
+        reference, scales = setup.frame.arguments(setup.model)
+        settings: dict[str, Any] = {
+            "preference": setup.preference,
+            "reference": reference,
+            "scales": scales,
+        }
+        library, blend = None, ""
+        if isinstance(mpc, ExplicitMPC | HybridMPC):
+            library, blend = mpc.lookup.library, mpc.lookup.blend
+            settings |= {"library": library, "blend": blend, "tables": tables}
+        if isinstance(mpc, ExplicitMPC):
+            return cls(ExplicitMPC(mpc.problem, **settings), library, blend, tables, None, guess)
+        _fill_guess(setup.model, mpc.solving.guess, guess)
+        # IPOPT's options and its way of shooting do not change the problem that is solved.
+        options = mpc.solving.options if mpc.solving.solver == "native" else {}
+        settings |= {"uncertainty": mpc.uncertainty, "guess": mpc.solving.guess, "options": options}
+        twin = (RobustMPC if library is None else HybridMPC)(
+            mpc.problem, solver="native", **settings
+        )
+        return cls(twin, library, blend, tables, Options.read(options), guess)
 
     @property
     def model(self) -> Model:
-        return self.twin._model
+        return self.twin.setup.model
 
     @property
     def kind(self) -> str:
@@ -68,29 +76,34 @@ class Blueprint:
 
 
 def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
-    model = mpc._model
+    model = mpc.setup.model
     try:
         require_unedited(mpc.problem, model, "controller")
     except RuntimeError as error:
         raise ValueError(str(error)) from None
-    if options := getattr(mpc, "_unexportable", ()):
+    if isinstance(mpc, RobustMPC) and (
+        options := mpc.solving.ipopt_only
+        + ("uncertainty as a function",) * callable(mpc.uncertainty)
+    ):
         raise ValueError(
             f"The export cannot take {', '.join(options)}. Build the controller without that."
         )
-    if np.isfinite(mpc._time_limit):
+    if np.isfinite(mpc.setup.time_limit):
         raise ValueError(
             "The export cannot take time_limit, since it reads no clock. Build the controller "
             "without it, and set max_iterations or interrupt in the input of the C step."
         )
     require_expressible(model, "The export")
-    if isinstance(mpc, RobustMPC) and isinstance(read_method(model, mpc._method), Collocation):
+    if isinstance(mpc, RobustMPC) and isinstance(
+        read_method(model, mpc.solving.method), Collocation
+    ):
         raise ValueError(
             "The export cannot take method='collocation': it integrates by RK4. Build the "
             "controller without method=."
         )
 
 
-def _fill_guess(model: Model, guess: Any, plan: Array) -> None:
+def _fill_guess(model: Model, guess: Guess, plan: Array) -> None:
     """Guesses of states do not matter: in single shooting they follow from the plan."""
     if guess is not None and not hasattr(guess, "items"):
         raise TypeError(f"guess must map names to values, such as {{'u': 0.0}}, got {guess!r}.")

@@ -50,7 +50,7 @@ def header(blueprint: Blueprint, name: str, workspace_bytes: int) -> str:
 def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> str:
     """All of the controller but its tables, as one translation unit."""
     twin, library = blueprint.twin, blueprint.library
-    core = core_source(blueprint.model, len(twin._offsets), solver=blueprint.options is not None)
+    core = core_source(blueprint.model, len(twin.offsets), solver=blueprint.options is not None)
     parts = [core, _settings(blueprint)]
     if library is not None:
         parts += [table_declarations + _lookup(blueprint, library), render("lookup.c", name)]
@@ -76,7 +76,7 @@ def example(blueprint: Blueprint, name: str, vector: Vector) -> str:
     for kind, values, statement in (
         ("state", vector.state, "input.state[{}] = {:.6g};"),
         ("parameter", vector.parameters, f"{name}_set_parameter(&input, {{}}, {{:.6g}});"),
-        ("objective", blueprint.twin._preference, "input.preference[{}] = {:.6g};"),
+        ("objective", blueprint.twin.setup.preference, "input.preference[{}] = {:.6g};"),
     ):
         for label, where in places[kind].items():
             for offset, value in enumerate(values[where]):
@@ -97,12 +97,12 @@ def selftest(name: str, vectors: list[Vector]) -> str:
 def _settings(blueprint: Blueprint) -> str:
     twin, model, options = blueprint.twin, blueprint.model, blueprint.options or Options()
     tables = {
-        "scenario_offsets": twin._offsets,
+        "scenario_offsets": twin.offsets,
         "default_givens": model.givens.defaults,
-        "default_preference": twin._preference,
+        "default_preference": twin.setup.preference,
         "objective_signs": model.signs,
-        "frame_reference": twin._frame.reference,
-        "frame_scale": twin._frame.scale,
+        "frame_reference": twin.setup.frame.reference,
+        "frame_scale": twin.setup.frame.scale,
     }
     if blueprint.options is not None:
         tables["guessed_plan"] = blueprint.guess
@@ -111,7 +111,7 @@ def _settings(blueprint: Blueprint) -> str:
         [
             '/* The controller\'s settings. NaN is "not set". */\n',
             emit.defines(
-                COMPLETE_FRAME=twin._frame.complete,
+                COMPLETE_FRAME=twin.setup.frame.complete,
                 DEFAULT_ITERATIONS=options.max_iter,
                 TOLERANCE=options.tol,
             ),
@@ -124,7 +124,7 @@ def _settings(blueprint: Blueprint) -> str:
 
 def _lookup(blueprint: Blueprint, library: Library) -> str:
     """The grid and the symmetry."""
-    grid, domain, model = library.grid, library._domain, blueprint.model
+    grid, domain, model = library.grid, library.store.domain, blueprint.model
     lower, upper = domain.givens(np.array(grid_range(grid)))
     slack = 1e-9 * (1 + np.maximum(np.abs(lower), np.abs(upper)))
     strides = [math.prod(grid.shape[axis + 1 :]) for axis in range(len(grid.shape))]

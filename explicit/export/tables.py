@@ -28,11 +28,11 @@ class Tables:
 
 def write_tables(file: IO[bytes], library: Library, kind: str, name: str) -> Tables:
     """Write the arrays of `library`, a run of nodes at a time."""
-    run = max(_RUN_BYTES // library._header.bytes_per_node, 1)
+    run = max(_RUN_BYTES // library.store.header.bytes_per_node, 1)
     places, total, errors, pending = [], 0, np.zeros(2), np.empty(0, dtype=np.uint8)
     file.write(f"const unsigned char {name}_node_records[][{_ROW_BYTES}] = {{\n".encode())
     for first in range(0, library.grid.size, run):
-        records = Records(*library._reader.read(first, first + run))
+        records = Records(*library.store.reader.read(first, first + run))
         data, sizes, run_errors = _encoded(library, records, kind)
         flags = np.where(np.isfinite(records.violations), 0, _UNUSABLE)
         places.append(total + np.cumsum(sizes) - sizes + flags)
@@ -64,7 +64,7 @@ def _encoded(
     library: Library, records: Records, kind: str
 ) -> tuple[NDArray[np.uint8], NDArray[np.int64], list[float]]:
     """The records end to end, the size of each, and the errors in plans and in worst cases."""
-    nodes, corners = len(records.counts), worst_cases(library, records)
+    nodes, corners = len(records.counts), worst_cases(library.store, records)
     plans, cases = Stored.of(records.plans, kind), Stored.of(corners, kind)
     present = np.arange(library.size) < records.counts[:, None]
     parts, kept = [], []

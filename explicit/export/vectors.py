@@ -34,7 +34,7 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
         if blueprint.library is None or (now is not None and not attempt):
             givens = _around(model, typical, rng, 0.5 if attempt else 0.0)
         else:
-            givens = blueprint.library._domain.anywhere(rng, 1)[0]
+            givens = blueprint.library.store.domain.anywhere(rng, 1)[0]
         drift = 0.02 * np.abs(givens) * rng.normal(size=(_STEPS_IN_A_RUN, len(givens)))
         drift[0] = drift[:, model.states.size :] = 0
         preferences = rng.uniform(0.05, 1, (_STEPS_IN_A_RUN, len(model.objectives)))

@@ -11,6 +11,7 @@ from .library_file import (
     LibraryError,
     Records,
 )
+from .store import Store
 
 __all__ = [
     "BLENDS",
@@ -24,6 +25,7 @@ __all__ = [
     "LibraryError",
     "Neighbourhood",
     "Records",
+    "Store",
     "Stored",
     "adjacent",
     "control_range",

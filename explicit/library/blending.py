@@ -8,8 +8,8 @@ from ocp.checks import Array
 from robust.minmax import Aim, Frame
 
 from .grid import cell, position
-from .library import Library
 from .library_file import Records
+from .store import Store
 
 BLENDS = ("multilinear", "inverse_distance")
 TABLES = ("float64", "float32", "int16")
@@ -57,9 +57,9 @@ class Stored:
         )
 
 
-def worst_cases(library: Library, records: Records) -> Array:
+def worst_cases(store: Store, records: Records) -> Array:
     """What each entry is judged by, (node, entry, objective), with the sign that is minimised."""
-    outcomes = library._skeleton.signs * records.outcomes + records.penalties[..., None]
+    outcomes = store.skeleton.signs * records.outcomes + records.penalties[..., None]
     # At a node where every plan gave NaN there is nothing to prefer.
     return np.where(np.isfinite(records.violations)[:, None, None], outcomes.max(axis=2), 0.0)
 
@@ -73,20 +73,18 @@ class Neighbourhood:
         The names of the givens that had to be clamped to the grid.
     """
 
-    def __init__(
-        self, library: Library, givens: Array, blend: str, tables: str = "float64"
-    ) -> None:
-        self._givens, self._reduction = givens, library._domain.reduction
+    def __init__(self, store: Store, givens: Array, blend: str, tables: str = "float64") -> None:
+        self._givens, self._reduction = givens, store.domain.reduction
         reduced = self._reduction.reduce(givens)
         if not np.isfinite(reduced).all():
             reduced = np.nan_to_num(reduced, nan=np.finfo(float).max)
-        self.outside = library._domain.outside(reduced)
+        self.outside = store.domain.outside(reduced)
         nodes, distances = cell(
-            library.grid, position(library.grid, reduced[library._domain.columns])
+            store.header.grid, position(store.header.grid, reduced[store.domain.columns])
         )
-        records = library._records(nodes)
-        self._plans = Stored.of(records.plans, tables).values.reshape(len(nodes), library.size, -1)
-        self._corners = Stored.of(worst_cases(library, records), tables).values
+        records = store.records(nodes)
+        self._plans = Stored.of(records.plans, tables).values.reshape(len(nodes), store.size, -1)
+        self._corners = Stored.of(worst_cases(store, records), tables).values
         usable = np.isfinite(records.violations)
         if blend == "multilinear" or len(nodes) == 1:
             weights = 1 / distances.prod(axis=1)

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import checks
 from ocp.checks import Array
@@ -27,7 +27,7 @@ class Domain:
 
     @classmethod
     def of(
-        cls, model: Model, grid: Grid, reduction: Reduction, fixed: Mapping[str, Any] | None
+        cls, model: Model, grid: Grid, reduction: Reduction, fixed: Mapping[str, ArrayLike] | None
     ) -> "Domain":
         """Check that every given is on `grid`, removed by the symmetry, or has a value."""
         if not isinstance(grid, Grid):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +26,7 @@ class Grid:
         The number of values on each axis, and of nodes. The last axis varies fastest.
     """
 
-    def __init__(self, axes: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+    def __init__(self, axes: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> None:
         self.axes: dict[str, Array] = {}
         for name, given in {**(axes or {}), **named}.items():
             values = np.atleast_1d(checks.numeric(f"The grid axis {name!r}", given))

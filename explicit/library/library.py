@@ -1,28 +1,25 @@
 """An explicit library: the efficient plans at every node of a grid."""
 
-import functools
 import os
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Self
 
 import numpy as np
 
 from ocp import Problem, checks
-from ocp.checks import Array
+from ocp.checks import Array, Numbers
 from ocp.model import Conditions, Now, check_names, model_of, read_conditions
 from robust import Front
 from robust.uncertainty import by_given
 
-from ..symmetry import Reduction
 from . import identity
-from .domain import Domain
-from .grid import Grid, Indices, node_values, position
-from .library_file import LibraryError, Reader, Records, corrupted
+from .grid import Grid, node_values, position
+from .library_file import LibraryError
+from .store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CACHE_BYTES = 64 * 2**20
 _SCAN_NODES = 1 << 16
 
 
@@ -70,36 +67,18 @@ class Library:
     def __init__(self, source: str | os.PathLike[str] | IO[bytes]) -> None:
         source = Path(source) if isinstance(source, str | os.PathLike) else source
         self.path = source if isinstance(source, Path) else None
-        self._reader = Reader(source)
-        self._header = header = self._reader.header
-        try:
-            description = header.description
-            self._skeleton = model = identity.skeleton(description["problem"])
-            reduction = Reduction(model, description["symmetry"])
-            self._domain = Domain(model, header.grid, reduction, header.fixed)
-            self._domain.outside(reduction.reduce(header.fixed + header.offsets[0]))
-            self.scenarios = by_given(model, header.offsets)
-            self.settings: dict[str, Any] = description["search"] | {
-                "uncertainty": description["uncertainty"],
-                "symmetry": description["symmetry"]["text"],
-            }
-        except Exception as error:
-            self.close()
-            raise corrupted(self._reader.name, error) from None
-        self.grid: Grid = header.grid
-        self.size: int = description["size"]
-        self.objectives, self.steps = model.objective_names, model.steps
-        median, p90, infeasible, states = self._reader.interpolation_loss.tolist()
+        self.store = store = Store(source)
+        self.grid: Grid = store.header.grid
+        self.size, self.settings = store.size, store.settings
+        self.objectives, self.steps = store.skeleton.objective_names, store.skeleton.steps
+        self.scenarios = by_given(store.skeleton, store.header.offsets)
+        median, p90, infeasible, states = self.store.reader.interpolation_loss.tolist()
         self.interpolation_loss = {
             "median": median,
             "p90": p90,
             "infeasible": infeasible,
             "states": int(states),
         }
-        block, read = header.block, self._reader.read
-        self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(
-            lambda number: read(number * block, (number + 1) * block)
-        )
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -114,7 +93,7 @@ class Library:
 
     def close(self) -> None:
         """Release the file. A library is also a context manager."""
-        self._reader.close()
+        self.store.reader.close()
 
     def __enter__(self) -> Self:
         return self
@@ -130,15 +109,17 @@ class Library:
 
         `now` is as in `ocp.solve`, and may also name a vector's components as the grid does.
         """
-        model = self._skeleton
+        model = self.store.skeleton
         givens = self._read_givens(now)
-        reduced = self._domain.reduction.reduce(givens)
-        steps = np.rint(position(self.grid, reduced[self._domain.columns])).astype(np.intp)
+        reduced = self.store.domain.reduction.reduce(givens)
+        steps = np.rint(position(self.grid, reduced[self.store.domain.columns])).astype(np.intp)
         node = np.ravel_multi_index(tuple(steps), self.grid.shape)
         count, violation, plans, outcomes, penalties = (
-            part[0] for part in self._records(np.array([node]))
+            part[0] for part in self.store.records(np.array([node]))
         )
-        restored = [self._domain.reduction.restore(givens, plan.ravel()) for plan in plans[:count]]
+        restored = [
+            self.store.domain.reduction.restore(givens, plan.ravel()) for plan in plans[:count]
+        ]
         front = NodeFront(
             self.objectives,
             model.signs,
@@ -149,10 +130,10 @@ class Library:
             np.full(count, violation),
         )
         front.node = dict(zip(self.grid.axes, node_values(self.grid, node).tolist(), strict=True))
-        front.clamped = bool(self._domain.outside(reduced))
+        front.clamped = bool(self.store.domain.outside(reduced))
         return front
 
-    def plot(self, *axes: str, at: Now = None, preference: Any = None) -> "Figure":
+    def plot(self, *axes: str, at: Now = None, preference: Numbers | None = None) -> "Figure":
         """A Matplotlib figure of the first input along one or two `axes` of the grid.
 
         The other axes are held at the nodes nearest to `at`, or to zero. Each node's own front
@@ -160,17 +141,17 @@ class Library:
         """
         from .library_plot import plot_policy
 
-        return plot_policy(self, axes or list(self.grid.axes)[:2], at, preference)
+        return plot_policy(self.store, axes or list(self.grid.axes)[:2], at, preference)
 
     def feasible_share(self) -> float:
         """The share of nodes that have a plan which meets the constraints in every scenario."""
         runs = range(0, self.grid.size, _SCAN_NODES)
-        violations = (self._reader.read(first, first + _SCAN_NODES, 2)[1] for first in runs)
+        violations = (self.store.reader.read(first, first + _SCAN_NODES, 2)[1] for first in runs)
         return sum(int(np.count_nonzero(run == 0)) for run in violations) / self.grid.size
 
     def check(self, problem: Problem) -> None:
         """Raise `LibraryError` unless the library was built for `problem`."""
-        header = self._header
+        header = self.store.header
         if difference := identity.difference(
             model_of(problem),
             header.description["problem"],
@@ -178,33 +159,30 @@ class Library:
             header.probe_values,
         ):
             raise LibraryError(
-                f"{self._reader.name} was built for another problem: {difference}. "
+                f"{self.store.reader.name} was built for another problem: {difference}. "
                 "Build a library for this one."
             )
 
     def verify(self) -> None:
         """Read every node, and raise `LibraryError` if a checksum fails."""
-        stride = 64 * self._header.block
+        stride = 64 * self.store.header.block
         for first in range(0, self.grid.size, stride):
-            self._reader.read(first, first + stride)
+            self.store.reader.read(first, first + stride)
 
     def _read_givens(self, now: Now) -> Array:
-        model, fixed = self._skeleton, self._domain.fixed.copy()
-        declared = [None] * model.states.size + self._header.description["problem"][
+        model, fixed = self.store.skeleton, self.store.domain.fixed.copy()
+        declared = [None] * model.states.size + self.store.header.description["problem"][
             "parameter defaults"
         ]
-        fixed[self._domain.columns] = np.array(declared, dtype=float)[self._domain.columns]
+        fixed[self.store.domain.columns] = np.array(declared, dtype=float)[
+            self.store.domain.columns
+        ]
         if hasattr(now, "items"):
             now = dict(now.items())  # type: ignore[union-attr]
             for label in set(now) & set(model.givens.labels) - set(model.givens.slices):
                 fixed[model.givens.places[label]] = checks.number(label, now.pop(label))
         known = {n: v for n, v in model.givens.split(fixed).items() if np.isfinite(v).all()}
         return representative(read_conditions(model, {**known, **check_names(model, now)}))
-
-    def _records(self, nodes: Indices) -> Records:
-        places = (divmod(node, self._header.block) for node in nodes.tolist())
-        rows = ([part[row] for part in self._block(number)] for number, row in places)
-        return Records(*map(np.array, zip(*rows, strict=True)))
 
 
 def representative(conditions: Conditions) -> Array:

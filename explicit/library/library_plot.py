@@ -3,22 +3,22 @@
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
 from ocp import checks
+from ocp.checks import Numbers
 from ocp.model import Now
 from robust.minmax import Aim, Frame, read_preference
 
 from .grid import position
-from .library import Library
+from .store import Store
 
 
-def plot_policy(library: Library, names: Sequence[str], at: Now, preference: Any) -> Figure:
-    grid, model = library.grid, library._skeleton
+def plot_policy(store: Store, names: Sequence[str], at: Now, preference: Numbers | None) -> Figure:
+    grid, model = store.header.grid, store.skeleton
     if len(set(names)) != len(names) or len(names) not in (1, 2):
         raise ValueError(f"A slice takes one or two different axes of the grid, got {list(names)}.")
     shown = [list(grid.axes).index(checks.choice("axis", name, grid.axes)) for name in names]
@@ -28,7 +28,7 @@ def plot_policy(library: Library, names: Sequence[str], at: Now, preference: Any
     centre = np.rint(position(grid, np.array(list(others.values())))).astype(np.intp)
     indices = np.tile(centre, (math.prod(grid.shape[axis] for axis in shown), 1))
     indices[:, shown] = list(product(*(range(grid.shape[axis]) for axis in shown)))
-    records = library._records(np.ravel_multi_index(tuple(indices.T), grid.shape))
+    records = store.records(np.ravel_multi_index(tuple(indices.T), grid.shape))
 
     outcomes = np.nan_to_num(
         model.signs * records.outcomes + records.penalties[..., None], posinf=0

@@ -39,7 +39,7 @@ class Search:
             checks.integer("evaluations", self.evaluations, most=_MOST_EVALUATIONS)
         checks.integer("seed", self.seed, least=0)
 
-    def _budget(self, genes: int) -> int:
+    def budget(self, genes: int) -> int:
         """The evaluations at each node of a library."""
         return self.evaluations or max(1000, 10 * genes * min(genes, 40))
 
@@ -52,7 +52,7 @@ class Search:
     ) -> None:
         raise NotImplementedError
 
-    def _explore(
+    def explore(
         self,
         space: SearchSpace,
         nodes: Array,
@@ -66,7 +66,7 @@ class Search:
             _polish(population, Buffered(space.polish))
         return population
 
-    def _efficient_decisions(self, situation: Situation, size: int | None) -> Array:
+    def efficient_decisions(self, situation: Situation, size: int | None) -> Array:
         model, layout = situation.model, situation.layout
         size = None if size is None else checks.integer("size", size, most=MAX_ENTRIES)
 
@@ -77,8 +77,8 @@ class Search:
 
         situation.actuators  # noqa: B018 (refuses crossed bounds)
         space = model.built_once((SearchSpace, layout, self.polish), build)
-        budget = self.evaluations or 20 * self._budget(space.genes)
-        archives = self._explore(space, situation.packed[None], size, budget).archives
+        budget = self.evaluations or 20 * self.budget(space.genes)
+        archives = self.explore(space, situation.packed[None], size, budget).archives
         return archives.plans[0, : archives.counts[0]]
 
 

@@ -45,10 +45,10 @@ class Reduction:
         anchors, reduced, restored = [now], givens, inputs
         symmetries = [_checked(model, one) for one in chain if one is not None]
         for one in symmetries:
-            reduced = _apply(model, one._reduce, anchors[-1], model.givens, reduced)
-            anchors.append(_apply(model, one._reduce, anchors[-1], model.givens, anchors[-1]))
+            reduced = _apply(model, one.reduce, anchors[-1], model.givens, reduced)
+            anchors.append(_apply(model, one.reduce, anchors[-1], model.givens, anchors[-1]))
         for one, anchor in reversed(list(zip(symmetries, anchors, strict=False))):
-            restored = _apply(model, one._restore, anchor, model.controls, restored)
+            restored = _apply(model, one.restore, anchor, model.controls, restored)
         return cls(
             model,
             {
@@ -75,7 +75,7 @@ def _symbols(model: Model) -> tuple[ca.SX, ca.SX, ca.SX]:
 def _checked(model: Model, symmetry: Any) -> Symmetry:
     if not isinstance(symmetry, Symmetry):
         raise TypeError(f"symmetry must be one such as Mirror('x', 'u'), got {symmetry!r}.")
-    for name in symmetry._names:
+    for name in symmetry.names:
         checks.choice("name in the symmetry", name, model.givens.places | model.controls.places)
     return symmetry
 

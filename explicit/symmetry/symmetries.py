@@ -29,9 +29,9 @@ class Symmetry:
     def __init__(self, reduce: Transform, restore: Transform | None = None) -> None:
         if not callable(reduce) or not (restore is None or callable(restore)):
             raise TypeError("A Symmetry takes functions (now, values) -> changed values, by name.")
-        self._reduce: Transform = reduce
-        self._restore: Transform = restore or (lambda now, inputs: {})
-        self._names: tuple[str, ...] = ()
+        self.reduce: Transform = reduce
+        self.restore: Transform = restore or (lambda now, inputs: {})
+        self.names: tuple[str, ...] = ()
         self._text = "user-defined"
 
     def __repr__(self) -> str:
@@ -52,7 +52,7 @@ class Mirror(Symmetry):
             return {name: sign * values[name] for name in names if name in values}
 
         super().__init__(flip, flip)
-        self._names, self._text = _checked(names), f"Mirror({', '.join(map(repr, names))})"
+        self.names, self._text = _checked(names), f"Mirror({', '.join(map(repr, names))})"
 
 
 class Translation(Symmetry):
@@ -69,7 +69,7 @@ class Translation(Symmetry):
             return {name: _given(values, name, origin.numel()) - origin for name in names}
 
         super().__init__(shift)
-        self._names, self._text = _checked(names), f"Translation({', '.join(map(repr, names))})"
+        self.names, self._text = _checked(names), f"Translation({', '.join(map(repr, names))})"
 
 
 class Rotation(Symmetry):
@@ -90,7 +90,7 @@ class Rotation(Symmetry):
             lambda now, values: _turned(values, -angle(now), vectors, turning),
             lambda now, inputs: _turned(inputs, angle(now), vectors, turning),
         )
-        self._names = _checked([*(name for vector in vectors for name in vector), *turning])
+        self.names = _checked([*(name for vector in vectors for name in vector), *turning])
         self._text = f"Rotation({', '.join(map(repr, vectors))}, angles={turning})"
 
 
@@ -131,7 +131,7 @@ class RigidMotion(Symmetry):
             return _turned({**values, **moved}, -_given(now, heading, 1), planar, turning)
 
         super().__init__(reduce, lambda now, inputs: _turned(inputs, now[heading], planar, turning))
-        self._names = _checked([*(name for vector in planar for name in vector), *turning])
+        self.names = _checked([*(name for vector in planar for name in vector), *turning])
         self._text = f"RigidMotion(planar={planar}, angles={turning})"
 
 

@@ -2,6 +2,7 @@
 
 from .arguments import (
     Array,
+    Numbers,
     choice,
     covariance,
     integer,
@@ -15,6 +16,7 @@ from .arguments import (
 
 __all__ = [
     "Array",
+    "Numbers",
     "choice",
     "covariance",
     "integer",

@@ -2,13 +2,15 @@
 
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Numbers = ArrayLike | Mapping[str, ArrayLike]
+"""Numbers in the order of their names, or by name."""
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:

@@ -61,11 +61,11 @@ class CompiledFunction:
         equal run of consecutive candidates.
         """
         arrays = [np.ascontiguousarray(np.atleast_2d(a), dtype=float) for a in arguments]
-        evaluate, outputs = self._bind(arrays)
+        evaluate, outputs = self.bind(arrays)
         evaluate()
         return outputs
 
-    def _bind(self, arrays: list[Array]) -> tuple[Callable[[], None], list[Array]]:
+    def bind(self, arrays: list[Array]) -> tuple[Callable[[], None], list[Array]]:
         """A call that fills the outputs from what the contiguous `arrays` hold at the time."""
         shapes = [array.shape for array in arrays]
         if [shape[1:] for shape in shapes] != [(size,) for size in self._input_sizes]:

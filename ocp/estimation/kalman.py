@@ -1,25 +1,25 @@
 """An extended Kalman filter on a problem's own model."""
 
 from collections.abc import Mapping
-from typing import Any
 
-import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Array
-from ..compiled import Buffered
+from ..checks import Array, Numbers
 from ..model import (
+    Expression,
     Group,
     Now,
     Point,
     Problem,
+    Signal,
     Variable,
     check_names,
     model_of,
     read_conditions,
-    require_unedited,
 )
+from .filtering import Filtering
 
 
 class ExtendedKalmanFilter:
@@ -39,22 +39,17 @@ class ExtendedKalmanFilter:
         What the model misses of the states in one step.
     measurement_noise
         The noise on the outputs.
-
-    Attributes
-    ----------
-    covariance
-        The covariance of the estimate's error, in the order of the states.
     """
 
     def __init__(
         self,
         problem: Problem,
-        outputs: Mapping[str, Any],
+        outputs: Mapping[str, Expression],
         *,
-        measurement_noise: Any,
-        process_noise: Any = 0.0,
+        measurement_noise: Numbers,
+        process_noise: Numbers = 0.0,
         initial: Now = None,
-        initial_error: Any = 1.0,
+        initial_error: Numbers = 1.0,
     ) -> None:
         self._problem, self._model = problem, model_of(problem)
         model = self._model
@@ -62,7 +57,9 @@ class ExtendedKalmanFilter:
             raise ValueError(
                 f"outputs must map names to expressions, as in {{'y': x}}, got {outputs!r}."
             )
-        columns = {name: problem._owned(f"The output {name!r}", y) for name, y in outputs.items()}
+        columns = {
+            name: problem.statement.owned(f"The output {name!r}", y) for name, y in outputs.items()
+        }
         self._outputs = Group(
             Variable(name, y, y, y, np.ones(y.numel()), None) for name, y in columns.items()
         )
@@ -71,37 +68,43 @@ class ExtendedKalmanFilter:
         placeholders = dict.fromkeys(model.parameters.slices, 0.0)
         self._initial = read_conditions(model, placeholders | dict(initial or {})).state
         self._initial_covariance = _covariance("initial_error", initial_error, model.states)
-        self._process = _covariance("process_noise", process_noise, model.states)
-        self._measurement = _covariance("measurement_noise", measurement_noise, self._outputs)
-        if np.linalg.eigvalsh(self._measurement).min() <= 0:
+        process = _covariance("process_noise", process_noise, model.states)
+        measurement = _covariance("measurement_noise", measurement_noise, self._outputs)
+        if np.linalg.eigvalsh(measurement).min() <= 0:
             raise ValueError("measurement_noise must be positive for every output.")
-
-        point = model.point._replace(algebraic=model.consistent(*model.point))
-        end = point.control + point.rate * point.duration / model.steps
-        self._transition = self._linearized(model.step(*point, end)[0])
-        self._observation = self._linearized(
-            model.function("outputs", self._outputs.symbols)(*point)
-        )
+        self.filtering = Filtering(problem, self._outputs, process, measurement)
         self.reset()
 
     @property
     def state(self) -> dict[str, Array]:
         """The estimate, by name."""
-        return self._model.states.split(self._state)
+        return self._model.states.split(self.filtering.state)
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance of the estimate's error, in the order of the states."""
+        return self.filtering.covariance
+
+    @covariance.setter
+    def covariance(self, covariance: Array) -> None:
+        self.filtering.covariance = covariance
 
     def reset(self) -> None:
         """Return to the first estimate."""
-        self._state, self.covariance = self._initial.copy(), self._initial_covariance.copy()
+        self.filtering.state, self.covariance = (
+            self._initial.copy(),
+            self._initial_covariance.copy(),
+        )
 
-    def predict(self, given: Mapping[str, Any], *, time: float = 0.0) -> None:
+    def predict(self, given: Mapping[str, Signal], *, time: float = 0.0) -> None:
         """Move the estimate one step on from `time`, under the inputs and parameters `given`."""
         point = self._point(given, time)
         if np.isnan(point.control).any():
             raise ValueError(f"predict() needs every input: {', '.join(self._problem.controls)}.")
-        self._predict(point)
+        self.filtering.predict(point)
 
     def update(
-        self, measured: Mapping[str, Any], given: Now = None, *, time: float = 0.0
+        self, measured: Mapping[str, ArrayLike], given: Now = None, *, time: float = 0.0
     ) -> dict[str, Array]:
         """Correct the estimate with the outputs `measured`, which may be only some, and return it.
 
@@ -111,44 +114,8 @@ class ExtendedKalmanFilter:
         for name, value in measured.items():
             where = self._outputs.slices[checks.choice("output", name, self._outputs.slices)]
             values[where] = checks.vector(f"The output {name!r}", value, where.stop - where.start)
-        self._update(values, self._point(given, time))
+        self.filtering.update(values, self._point(given, time))
         return self.state
-
-    def _observe(self, point: Point) -> Array:
-        return self._observation(*point)[0]
-
-    def _predict(self, point: Point) -> None:
-        state, jacobian = self._at_estimate(self._transition, point)
-        self._state, self.covariance = (
-            state,
-            jacobian @ self.covariance @ jacobian.T + self._process,
-        )
-
-    def _update(self, measured: Array, point: Point) -> None:
-        seen = ~np.isnan(measured)
-        expected, jacobian = (part[seen] for part in self._at_estimate(self._observation, point))
-        noise, prior = self._measurement[np.ix_(seen, seen)], self.covariance
-        gain = np.linalg.solve(jacobian @ prior @ jacobian.T + noise, jacobian @ prior).T
-        self._state = self._state + gain @ (measured[seen] - expected)
-        # Joseph's form keeps the covariance symmetric and positive under rounding.
-        kept = np.eye(len(prior)) - gain @ jacobian
-        self.covariance = kept @ prior @ kept.T + gain @ noise @ gain.T
-
-    def _at_estimate(self, function: Buffered, point: Point) -> tuple[Array, Array]:
-        require_unedited(self._problem, self._model, "filter")
-        value, jacobian = function(*point._replace(state=self._state))
-        if not (np.isfinite(value).all() and np.isfinite(jacobian).all()):
-            raise ValueError(
-                f"The model or an output is not finite at the estimate {self.state}. "
-                "Start from another initial=, and give the inputs that the outputs depend on."
-            )
-        return value, jacobian.reshape(len(value), -1)
-
-    def _linearized(self, expression: ca.SX) -> Buffered:
-        jacobian = ca.jacobian(expression, self._model.point.state)
-        return Buffered(
-            self._model.function("linearized", ca.densify(expression), ca.densify(jacobian.T))
-        )
 
     def _point(self, given: Now, time: float) -> Point:
         model = self._model
@@ -167,7 +134,7 @@ class ExtendedKalmanFilter:
         )
 
 
-def deviations(what: str, given: Any, group: Group) -> Array:
+def deviations(what: str, given: Numbers, group: Group) -> Array:
     """A standard deviation for each component of `group`, from one number or numbers by name."""
     values = np.zeros(group.size)
     if isinstance(given, Mapping):
@@ -181,7 +148,7 @@ def deviations(what: str, given: Any, group: Group) -> Array:
     return values
 
 
-def _covariance(what: str, given: Any, group: Group) -> Array:
+def _covariance(what: str, given: Numbers, group: Group) -> Array:
     if isinstance(given, Mapping) or np.ndim(given) < 2:
         return np.diag(deviations(what, given, group) ** 2)
     return checks.covariance(what, given, group.size)

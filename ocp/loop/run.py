@@ -39,7 +39,7 @@ class Run(Signals):
         self.success = all(step.success for step in steps)
         self.measured = model.states.split(measured)
         self.parameters = model.parameters.split(parameters)
-        self._apply, self._points = apply, points
+        self._apply, self.points = apply, points
 
     def __repr__(self) -> str:
         failed = sum(not step.success for step in self.steps)

@@ -1,12 +1,23 @@
 """What a controller gets to know of the plant in a simulation."""
 
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from ..checks import Array, Numbers
 from ..estimation import ExtendedKalmanFilter, deviations
 from ..model import Point, Problem, model_of
 from .schedule import Schedule, shifted
+
+
+@runtime_checkable
+class NoiseSet(Protocol):
+    """What draws offsets on states and parameters, as an uncertainty set does."""
+
+    def draw(self, problem: Problem, rng: np.random.Generator) -> dict[str, Array]: ...
+
+
+Noise = Numbers | NoiseSet | None
 
 
 class Sensor:
@@ -21,25 +32,28 @@ class Sensor:
     def __init__(
         self,
         problem: Problem,
-        noise: Any,
+        noise: Noise,
         estimator: ExtendedKalmanFilter | None,
         rng: np.random.Generator,
     ) -> None:
         self._problem, self._model = problem, model_of(problem)
         self._estimator, self._rng = estimator, rng
-        self._set = noise if hasattr(noise, "draw") else None
+        self._set = noise if isinstance(noise, NoiseSet) else None
         self.estimate = np.empty(0)
         if estimator is not None:
-            if not isinstance(estimator, ExtendedKalmanFilter) or estimator._problem is not problem:
+            if (
+                not isinstance(estimator, ExtendedKalmanFilter)
+                or estimator.filtering.problem is not problem
+            ):
                 raise ValueError("estimator must be a filter built from the controller's problem.")
             if self._set:
                 raise ValueError("With an estimator, noise gives its outputs' standard deviations.")
             estimator.reset()
-        given = {} if noise is None or self._set else noise
+        given: Numbers = {} if noise is None or isinstance(noise, NoiseSet) else noise
         if estimator is None and not hasattr(given, "items"):
             given = self._model.states.split(deviations("noise", given, self._model.states))
         self._deviations = deviations(
-            "noise", given, estimator._outputs if estimator else self._model.givens
+            "noise", given, estimator.filtering.outputs if estimator else self._model.givens
         )
 
     def read(self, point: Point, believed: Schedule) -> dict[str, Any]:
@@ -47,9 +61,11 @@ class Sensor:
         model, noise = self._model, self._rng.normal(0, self._deviations)
         now = believed.ahead(point.time)
         if self._estimator:
-            measured = self._estimator._observe(point) + noise
-            self._estimator._update(measured, point._replace(parameter=believed.vector(point.time)))
-            self.estimate = self._estimator._state
+            measured = self._estimator.filtering.observe(point) + noise
+            self._estimator.filtering.update(
+                measured, point._replace(parameter=believed.vector(point.time))
+            )
+            self.estimate = self._estimator.filtering.state
             return now | self._estimator.state
         for name, offset in (self._set.draw(self._problem, self._rng) if self._set else {}).items():
             noise[model.givens.slices[name]] = -offset  # the truth is the reading plus an offset
@@ -62,4 +78,4 @@ class Sensor:
     def advance(self, point: Point, believed: Schedule) -> None:
         """Tell the estimator which input is applied from `point`."""
         if self._estimator:
-            self._estimator._predict(point._replace(parameter=believed.vector(point.time)))
+            self._estimator.filtering.predict(point._replace(parameter=believed.vector(point.time)))

@@ -1,17 +1,18 @@
 """The closed loop: a controller, a plant and what is measured between them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
 from .. import checks
+from ..checks import Array, Numbers
 from ..estimation import ExtendedKalmanFilter
-from ..model import Model, Now, Point, Problem, check_names, model_of, read_conditions
+from ..model import Model, Now, Point, Problem, Signal, check_names, model_of, read_conditions
 from .plant import ModelPlant, PlantFunction, UserPlant
 from .run import Run
 from .schedule import Schedule
-from .sensor import Sensor
+from .sensor import Noise, Sensor
 
 MAX_ROWS = 10_000_000
 
@@ -22,7 +23,7 @@ class _Controller(Protocol):
 
     def reset(self) -> None: ...
 
-    def step(self, now: Now, preference: Any, *, time: float | None) -> Any: ...
+    def step(self, now: Now, preference: Numbers | None, *, time: float | None) -> Any: ...
 
 
 def simulate(
@@ -30,9 +31,9 @@ def simulate(
     now: Now = None,
     duration: float | None = None,
     *,
-    preference: Any = None,
-    plant: Mapping[str, Any] | PlantFunction | None = None,
-    noise: Any = None,
+    preference: Numbers | Callable[[float, dict[str, Array]], Numbers] | None = None,
+    plant: Mapping[str, Signal] | PlantFunction | None = None,
+    noise: Noise = None,
     estimator: ExtendedKalmanFilter | None = None,
     apply: int = 1,
     seed: int | None = 0,
@@ -135,7 +136,7 @@ def _under_plan(model: Model, point: Point, step: Any, row: int) -> Point:
     )
 
 
-def _read_plant(model: Model, plant: Any) -> tuple[ModelPlant, Mapping[str, Any]]:
+def _read_plant(model: Model, plant: Now | PlantFunction) -> tuple[ModelPlant, Mapping[str, Any]]:
     """The plant, and the parameters in which it differs from the model."""
     if callable(plant):
         return UserPlant(model, plant), {}

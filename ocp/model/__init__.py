@@ -1,15 +1,26 @@
 """The statement of a problem, its frozen snapshot, and its integrators."""
 
-from .conditions import Conditions, Now, check_names, over_horizon, read_conditions, read_weights
-from .expressions import depends, foreign_symbols, is_infinite, owned, positive_part
+from .conditions import (
+    Conditions,
+    Now,
+    Signal,
+    check_names,
+    over_horizon,
+    read_conditions,
+    read_weights,
+)
+from .expressions import Expression, depends, foreign_symbols, is_infinite, owned, positive_part
 from .integrators import collocation_element
 from .limits import Limit
-from .problem import Free, Problem
-from .snapshot import Model, Point, model_of, require_unedited
+from .problem import Problem
+from .snapshot import Model, model_of, require_unedited
+from .statement import Free
+from .system import Point
 from .variables import Group, Variable, component_labels, stack
 
 __all__ = [
     "Conditions",
+    "Expression",
     "Free",
     "Group",
     "Limit",
@@ -17,6 +28,7 @@ __all__ = [
     "Now",
     "Point",
     "Problem",
+    "Signal",
     "Variable",
     "check_names",
     "collocation_element",

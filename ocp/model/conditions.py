@@ -1,16 +1,18 @@
 """The numbers that one solve starts from, read from the user's `now`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, Numbers
 from .snapshot import Model
 
-Now = Mapping[str, Any] | None
+Signal = ArrayLike | Callable[[float], ArrayLike]
+"""A constant, a value for each step, or a function of time."""
+Now = Mapping[str, Signal] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
     return Conditions(state, parameters, previous, time)
 
 
-def check_names(model: Model, now: Now) -> Mapping[str, Any]:
+def check_names(model: Model, now: Now) -> Mapping[str, Signal]:
     """`now` as a mapping that holds only names of states, parameters and controls."""
     if now is None:
         return {}
@@ -68,7 +70,7 @@ def check_names(model: Model, now: Now) -> Mapping[str, Any]:
     return now
 
 
-def _parameter(model: Model, name: str, value: Any, time: float) -> Array:
+def _parameter(model: Model, name: str, value: Signal, time: float) -> Array:
     what, where = f"The parameter {name!r}", model.parameters.slices[name]
     if callable(value) and model.free_time:
         raise ValueError(
@@ -79,7 +81,7 @@ def _parameter(model: Model, name: str, value: Any, time: float) -> Array:
     return over_horizon(what, value, where.stop - where.start, times)
 
 
-def over_horizon(what: str, value: Any, size: int, times: Array) -> Array:
+def over_horizon(what: str, value: Signal, size: int, times: Array) -> Array:
     """A row for each of `times`, from a constant, a function of time or an array.
 
     An array may lack the last row, which then repeats the one before.
@@ -104,7 +106,7 @@ def over_horizon(what: str, value: Any, size: int, times: Array) -> Array:
     )
 
 
-def read_weights(model: Model, what: str, weights: Any) -> Array:
+def read_weights(model: Model, what: str, weights: Numbers | None) -> Array:
     """One non-negative number for each objective, from a sequence or by name; equal if None."""
     names = model.objective_names
     if weights is None:
@@ -112,7 +114,7 @@ def read_weights(model: Model, what: str, weights: Any) -> Array:
     if isinstance(weights, Mapping):
         for name in weights:
             checks.choice("objective", name, names)
-        weights = [weights.get(name, 0.0) for name in names]
+        weights = np.array([checks.number(what, weights.get(name, 0.0)) for name in names])
     array = np.atleast_1d(checks.numeric(what, weights))
     if array.shape != (len(names),):
         raise ValueError(

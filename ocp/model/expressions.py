@@ -1,12 +1,17 @@
 """Reading users' CasADi expressions: shapes, ownership and comparisons."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .variables import stack
+
+Expression: TypeAlias = ca.SX | ca.DM | ArrayLike | Sequence[ca.SX | float]
+"""Symbols and numbers, or a list of them for a vector."""
 
 USE_CASADI_MATH = (
     "Python's math functions and float() cannot take a symbol: "
@@ -14,7 +19,7 @@ USE_CASADI_MATH = (
 )
 
 
-def column(what: str, value: Any, size: int | None = None) -> ca.SX:
+def column(what: str, value: Expression, size: int | None = None) -> ca.SX:
     """`value` as a dense SX column, of `size` rows if that is given."""
     if isinstance(value, ca.MX):
         raise TypeError(f"{what} is a casadi.MX. Build it from the problem's own (SX) symbols.")
@@ -40,7 +45,7 @@ def foreign_symbols(expression: ca.SX, allowed: ca.SX) -> list[str]:
     return [s.name() for s in ca.symvar(expression) if s.element_hash() not in known]
 
 
-def owned(what: str, value: Any, symbols: ca.SX, size: int | None = None) -> ca.SX:
+def owned(what: str, value: Expression, symbols: ca.SX, size: int | None = None) -> ca.SX:
     """`value` as a column that holds no NaN and no symbol outside `symbols`."""
     expression = column(what, value, size)
     if strangers := foreign_symbols(expression, symbols):

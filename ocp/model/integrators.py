@@ -1,12 +1,9 @@
 """One control interval: by RK4, by a discrete update, or by collocation equations."""
 
-from typing import TYPE_CHECKING
-
 import casadi as ca
 import numpy as np
 
-if TYPE_CHECKING:
-    from .snapshot import Model, Point
+from .system import Point, System
 
 _NEWTON = {
     "abstol": 1e-12,
@@ -21,44 +18,44 @@ _NEWTON = {
 _LARGEST_RESIDUAL = 1e-6
 
 
-def step_function(model: "Model") -> ca.Function:
+def step_function(system: System) -> ca.Function:
     """(point, control at the end) -> (next state, its algebraics, the interval's costs)."""
-    start, end_control = model.point, ca.SX.sym("end", model.controls.size)
-    if model.discrete:
-        outputs = [model.derivatives, start.algebraic, model.running_costs]
-    elif model.implicit:
-        outputs = _implicit(model, end_control)
+    start, end_control = system.point, ca.SX.sym("end", system.controls.size)
+    if system.discrete:
+        outputs = [system.derivatives, start.algebraic, system.running_costs]
+    elif system.implicit:
+        outputs = _implicit(system, end_control)
     else:
-        outputs = _runge_kutta(model, end_control)
-    outputs[2] = outputs[2] + model.stage_costs
+        outputs = _runge_kutta(system, end_control)
+    outputs[2] = outputs[2] + system.stage_costs
     return ca.Function("step", [*start, end_control], outputs)
 
 
-def point_within(model: "Model", end_control: ca.SX, fraction: float) -> "Point":
+def point_within(system: System, end_control: ca.SX, fraction: float) -> Point:
     """The model's point with the control and time at `fraction` of the interval."""
-    start = model.point
+    start = system.point
     return start._replace(
         control=start.control + fraction * (end_control - start.control)
-        if model.linear_inputs
+        if system.linear_inputs
         else start.control,
-        time=start.time + fraction * start.duration / model.steps,
+        time=start.time + fraction * start.duration / system.steps,
     )
 
 
-def _runge_kutta(model: "Model", end_control: ca.SX) -> list[ca.SX]:
-    length = model.point.duration / (model.steps * model.substeps)
-    state, cost = model.point.state, 0
-    for substep in range(model.substeps):
+def _runge_kutta(system: System, end_control: ca.SX) -> list[ca.SX]:
+    length = system.point.duration / (system.steps * system.substeps)
+    state, cost = system.point.state, 0
+    for substep in range(system.substeps):
         slope, slopes, rates = 0 * state, 0, 0
         for fraction, weight in ((0.0, 1), (0.5, 2), (0.5, 2), (1.0, 1)):
-            point = point_within(model, end_control, (substep + fraction) / model.substeps)
-            slope, _, rate = model.flow(*point._replace(state=state + fraction * length * slope))
+            point = point_within(system, end_control, (substep + fraction) / system.substeps)
+            slope, _, rate = system.flow(*point._replace(state=state + fraction * length * slope))
             slopes, rates = slopes + weight * slope, rates + weight * rate
         state, cost = state + length / 6 * slopes, cost + length / 6 * rates
-    return [state, model.point.algebraic, cost]
+    return [state, system.point.algebraic, cost]
 
 
-def collocation_element(model: "Model", degree: int, points: str, element: int) -> ca.Function:
+def collocation_element(system: System, degree: int, points: str, element: int) -> ca.Function:
     """The equations of one of an interval's `substeps` elements.
 
     (point, control at the end, stages) -> (residuals, end state, costs). The point has the
@@ -67,50 +64,50 @@ def collocation_element(model: "Model", degree: int, points: str, element: int) 
     """
     fractions = ca.collocation_points(degree, points)
     slope_weights, end_weights, quadrature = ca.collocation_coeff(fractions)
-    states, length = model.states.size, model.point.duration / (model.steps * model.substeps)
-    end_control = ca.SX.sym("end", model.controls.size)
-    stages = ca.SX.sym("stages", states + model.algebraics.size, degree)
-    nodes = ca.horzcat(model.point.state, stages[:states, :])
+    states, length = system.states.size, system.point.duration / (system.steps * system.substeps)
+    end_control = ca.SX.sym("end", system.controls.size)
+    stages = ca.SX.sym("stages", states + system.algebraics.size, degree)
+    nodes = ca.horzcat(system.point.state, stages[:states, :])
     residuals, cost = [], 0
     for index, fraction in enumerate(fractions):
-        point = point_within(model, end_control, (element + fraction) / model.substeps)
-        slope, residual, rate = model.flow(
+        point = point_within(system, end_control, (element + fraction) / system.substeps)
+        slope, residual, rate = system.flow(
             *point._replace(state=stages[:states, index], algebraic=stages[states:, index])
         )
         defect = length * slope - nodes @ slope_weights[:, index]
-        residuals.append(ca.vertcat(defect / ca.DM(model.states.scale), residual))
+        residuals.append(ca.vertcat(defect / ca.DM(system.states.scale), residual))
         cost += length * quadrature[index] * rate
     return ca.Function(
         "element",
-        [*model.point, end_control, stages],
+        [*system.point, end_control, stages],
         [ca.horzcat(*residuals), nodes @ end_weights, cost],
     )
 
 
-def _implicit(model: "Model", end_control: ca.SX) -> list[ca.SX]:
-    degree, point, cost = 3, model.point, 0
-    stages = ca.SX.sym("stages", model.states.size + model.algebraics.size, degree)
-    known = ca.vertcat(*model.point, end_control)
-    for substep in range(model.substeps):
-        element = collocation_element(model, degree, "radau", substep)
+def _implicit(system: System, end_control: ca.SX) -> list[ca.SX]:
+    degree, point, cost = 3, system.point, 0
+    stages = ca.SX.sym("stages", system.states.size + system.algebraics.size, degree)
+    known = ca.vertcat(*system.point, end_control)
+    for substep in range(system.substeps):
+        element = collocation_element(system, degree, "radau", substep)
         solver = _root_solver(
-            ca.vec(stages), known, ca.vec(element(*model.point, end_control, stages)[0])
+            ca.vec(stages), known, ca.vec(element(*system.point, end_control, stages)[0])
         )
         guess = ca.repmat(ca.vertcat(point.state, point.algebraic), degree)
         solved = ca.reshape(solver(guess, ca.vertcat(*point, end_control)), stages.shape)
         _, state, increment = element(*point, end_control, solved)
-        point = point._replace(state=state, algebraic=solved[model.states.size :, -1])
+        point = point._replace(state=state, algebraic=solved[system.states.size :, -1])
         cost += increment
     return [point.state, point.algebraic, cost]
 
 
-def algebraic_solver(model: "Model") -> ca.Function:
+def algebraic_solver(system: System) -> ca.Function:
     """point -> the algebraic variables that zero the residuals."""
-    guess = model.point.algebraic
-    if not model.algebraics.size:
-        return model.function("consistent", guess)
-    known = ca.vertcat(*(part for part in model.point if part is not guess))
-    return model.function("consistent", _root_solver(guess, known, model.residuals)(guess, known))
+    guess = system.point.algebraic
+    if not system.algebraics.size:
+        return system.function("consistent", guess)
+    known = ca.vertcat(*(part for part in system.point if part is not guess))
+    return system.function("consistent", _root_solver(guess, known, system.residuals)(guess, known))
 
 
 def _root_solver(unknown: ca.SX, known: ca.SX, residual: ca.SX) -> ca.Function:
@@ -120,7 +117,7 @@ def _root_solver(unknown: ca.SX, known: ca.SX, residual: ca.SX) -> ca.Function:
     guess, given = ca.MX.sym("guess", unknown.numel()), ca.MX.sym("known", known.numel())
     root = newton(guess, given)
     found = ca.norm_1(equations(root, given)) <= _LARGEST_RESIDUAL * (1 + ca.norm_1(root))
-    # never_inline lets SX expressions call it, so that one symbolic type serves every model.
+    # never_inline lets SX expressions call it, so that one symbolic type serves every system.
     return ca.Function(
         "root", [guess, given], [root + ca.if_else(found, 0, np.nan)], {"never_inline": True}
     )

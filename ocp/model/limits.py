@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from .expressions import depends, is_infinite
-from .problem import Constraint
+from .statement import Constraint
+from .system import System
 from .variables import Group, component_labels
-
-if TYPE_CHECKING:
-    from .snapshot import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +40,20 @@ class Limit:
         return not is_infinite(self.upper)
 
 
-def collect_limits(model: "Model", constraints: list[Constraint]) -> list[Limit]:
-    """Every limit of `model` except the bounds of its controls."""
+def collect_limits(system: System, constraints: list[Constraint]) -> list[Limit]:
+    """Every limit of `system` except the bounds of its controls."""
     limits = [
-        *_bounds(model, model.states),
-        *_bounds(model, model.algebraics),
-        *_bounds(model, model.rates),
+        *_bounds(system, system.states),
+        *_bounds(system, system.algebraics),
+        *_bounds(system, system.rates),
     ]
     for constraint in constraints:
         labels = component_labels(constraint.name, len(constraint.rows))
         for label, (value, equality) in zip(labels, constraint.rows, strict=True):
             nodes = {
-                "path": _path_nodes(model, value),
-                "stage": range(model.steps),
-                "end": range(model.steps, model.steps + 1),
+                "path": _path_nodes(system, value),
+                "stage": range(system.steps),
+                "end": range(system.steps, system.steps + 1),
             }
             limits.append(
                 Limit(
@@ -73,29 +70,29 @@ def collect_limits(model: "Model", constraints: list[Constraint]) -> list[Limit]
     return limits
 
 
-def _bounds(model: "Model", group: Group) -> Iterator[Limit]:
+def _bounds(system: System, group: Group) -> Iterator[Limit]:
     for index, label in enumerate(group.labels):
         limit = Limit(
             f"bound on {label!r}",
             group.symbols[index],
             group.lower[index],
             group.upper[index],
-            _path_nodes(model, group.symbols[index]),
+            _path_nodes(system, group.symbols[index]),
             scale=float(group.scale[index]),
-            state=index if group is model.states else None,
-            rigid=group is model.rates,
+            state=index if group is system.states else None,
+            rigid=group is system.rates,
         )
         if limit.has_lower or limit.has_upper:
             yield limit
 
 
-def _path_nodes(model: "Model", value: ca.SX) -> range:
+def _path_nodes(system: System, value: ca.SX) -> range:
     """The nodes where a plan can act on `value`. The initial state is given, so it is spared."""
-    if depends(value, model.rates.symbols).any():
-        return range(model.steps)
-    if depends(value, model.controls.symbols).any():
-        return range(model.plan_rows)
-    inputs = ca.vertcat(model.controls.symbols, model.rates.symbols)
-    if depends(value, model.algebraics.symbols).any() and depends(model.residuals, inputs).any():
-        return range(model.steps + 1)
-    return range(1, model.steps + 1)
+    if depends(value, system.rates.symbols).any():
+        return range(system.steps)
+    if depends(value, system.controls.symbols).any():
+        return range(system.plan_rows)
+    inputs = ca.vertcat(system.controls.symbols, system.rates.symbols)
+    if depends(value, system.algebraics.symbols).any() and depends(system.residuals, inputs).any():
+        return range(system.steps + 1)
+    return range(1, system.steps + 1)

@@ -1,69 +1,18 @@
 """The statement of an optimal control problem."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from . import expressions
-from . import symbol_misuse as traps
-from .variables import Variable, stack
+from . import expressions, symbol_misuse
+from .expressions import Expression
+from .statement import Constraint, Free, Objective, Statement
+from .variables import Variable
 
 MAX_STEPS = 100_000
 MAX_SIZE = 10_000
-Bounds = tuple[Any, Any] | None
-
-
-@dataclass(frozen=True)
-class Free:
-    """A final time that the solver chooses.
-
-    Parameters
-    ----------
-    guess
-        Where the search starts.
-    bounds
-        The shortest and the longest horizon; None is no bound beyond being positive.
-    """
-
-    guess: float = 1.0
-    bounds: tuple[float | None, float | None] = (None, None)
-
-    def __post_init__(self) -> None:
-        checks.positive("The guess of a free horizon", self.guess)
-        shortest, longest = self._limits()
-        if shortest > longest:
-            raise ValueError(f"The bounds of a free horizon are crossed: {self.bounds}. Swap them.")
-
-    def _limits(self) -> tuple[float, float]:
-        what = "The bounds of a free horizon"
-        lower, upper = checks.pair(what, self.bounds)
-        sides = [0 if lower is None else lower, np.inf if upper is None else upper]
-        shortest, longest = checks.vector(what, sides, 2, finite=False)
-        if shortest < 0:
-            raise ValueError(f"{what} must not be negative, got {self.bounds}.")
-        return float(shortest or 1e-6 * self.guess), float(longest)
-
-
-@dataclass(frozen=True, eq=False)
-class Objective:
-    name: str
-    sign: float
-    running: ca.SX
-    stage: ca.SX
-    terminal: ca.SX
-    scale: float | None
-    reference: float | None
-
-
-@dataclass(frozen=True, eq=False)
-class Constraint:
-    name: str
-    rows: list[tuple[ca.SX, bool]]
-    at: str
-    soft: float | None
+Bounds = tuple[Expression | None, Expression | None] | None
 
 
 class Problem:
@@ -95,71 +44,63 @@ class Problem:
         inputs: str = "held",
         discrete: bool = False,
     ) -> None:
-        self._steps = checks.integer("steps", steps, most=MAX_STEPS)
+        steps = checks.integer("steps", steps, most=MAX_STEPS)
         if horizon is None:
             horizon = float(steps) if discrete else 1.0
-        self._horizon = (
-            horizon if isinstance(horizon, Free) else checks.positive("horizon", horizon)
+        self.statement = Statement(
+            horizon if isinstance(horizon, Free) else checks.positive("horizon", horizon),
+            steps,
+            checks.choice("integrator", integrator, ("rk4", "implicit")),
+            checks.integer("substeps", substeps, most=MAX_STEPS // steps),
+            checks.choice("kind of inputs", inputs, ("held", "linear")),
+            bool(discrete),
         )
-        self._integrator = checks.choice("integrator", integrator, ("rk4", "implicit"))
-        self._substeps = checks.integer("substeps", substeps, most=MAX_STEPS // steps)
-        self._inputs = checks.choice("kind of inputs", inputs, ("held", "linear"))
-        self._discrete = bool(discrete)
         if discrete and (integrator, substeps, inputs) != ("rk4", 1, "held"):
             raise ValueError(
                 "A discrete-time model is not integrated: drop integrator=, substeps= and inputs=."
             )
-        self._time, self._duration = ca.SX.sym("t"), ca.SX.sym("T")
-        traps.watch(self._time)
-        traps.watch(self._duration)
-        self._variables: dict[str, list[Variable]] = {
-            kind: [] for kind in ("state", "algebraic", "control", "rate", "parameter")
-        }
-        self._derivatives: dict[str, ca.SX] = {}
-        self._residuals: dict[str, ca.SX] = {}
-        self._objectives: list[Objective] = []
-        self._constraints: list[Constraint] = []
-        self._revision = 0
+        symbol_misuse.watch(self.time)
+        symbol_misuse.watch(self.duration)
 
     @property
     def horizon(self) -> float | Free:
         """The length of the horizon, as given."""
-        return self._horizon
+        return self.statement.horizon
 
     @property
     def steps(self) -> int:
         """The number of control intervals."""
-        return self._steps
+        return self.statement.steps
 
     @property
     def time(self) -> ca.SX:
         """The symbol for time, which runs on from solve to solve in closed loop."""
-        return self._time
+        return self.statement.time
 
     @property
     def duration(self) -> ca.SX:
         """The symbol for the length of the horizon."""
-        return self._duration
+        return self.statement.duration
 
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the states, in order."""
-        return self._names("state")
+        return self.statement.names("state")
 
     @property
     def controls(self) -> tuple[str, ...]:
         """The names of the controls, in the order of a plan's columns."""
-        return self._names("control")
+        return self.statement.names("control")
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters, in order."""
-        return self._names("parameter")
+        return self.statement.names("parameter")
 
     @property
     def objectives(self) -> tuple[str, ...]:
         """The names of the objectives, in the order of weights, preferences and outcomes."""
-        return tuple(objective.name for objective in self._objectives)
+        return tuple(objective.name for objective in self.statement.objectives)
 
     def state(
         self,
@@ -167,8 +108,8 @@ class Problem:
         *,
         size: int = 1,
         bounds: Bounds = None,
-        scale: Any = 1.0,
-        initial: Any = None,
+        scale: ArrayLike = 1.0,
+        initial: ArrayLike | None = None,
     ) -> ca.SX:
         """Declare a state and return its symbol.
 
@@ -190,11 +131,11 @@ class Problem:
         *,
         size: int = 1,
         bounds: Bounds = None,
-        scale: Any = 1.0,
-        guess: Any = 0.0,
+        scale: ArrayLike = 1.0,
+        guess: ArrayLike = 0.0,
     ) -> ca.SX:
         """Declare an algebraic variable of an index-1 DAE; `guess` picks among several roots."""
-        if self._discrete:
+        if self.statement.discrete:
             raise ValueError("A discrete-time model has no algebraic variables: substitute them.")
         return self._add("algebraic", self._variable(name, size, bounds, scale, guess))
 
@@ -205,7 +146,7 @@ class Problem:
         size: int = 1,
         bounds: Bounds = None,
         rate_bounds: Bounds = None,
-        scale: Any = 1.0,
+        scale: ArrayLike = 1.0,
     ) -> ca.SX:
         """Declare a control and return its symbol; `rate_bounds` limit its change per unit time."""
         control = self._variable(name, size, bounds, scale, None)
@@ -216,7 +157,7 @@ class Problem:
         )
         return self._add("control", control)
 
-    def parameter(self, name: str, *, size: int = 1, default: Any = None) -> ca.SX:
+    def parameter(self, name: str, *, size: int = 1, default: ArrayLike | None = None) -> ca.SX:
         """Declare a value that is given at run time, constant or varying over the horizon."""
         return self._add("parameter", self._variable(name, size, None, 1.0, default))
 
@@ -225,27 +166,27 @@ class Problem:
 
         In the first step it is taken against the last applied input, and is zero if there is none.
         """
-        controls, rates = self._symbols("control"), self._symbols("rate")
+        controls, rates = self.statement.symbols("control"), self.statement.symbols("rate")
         expression = expressions.column("The argument of rate()", control)
         if not expression.is_valid_input() or expressions.foreign_symbols(expression, controls):
             raise ValueError(f"rate() takes a control of this problem, got {expression}.")
         return ca.substitute(expression, controls, rates)
 
-    def dynamics(self, /, **derivatives: Any) -> None:
+    def dynamics(self, /, **derivatives: Expression) -> None:
         """Give each state's time derivative by name, or its next value if `discrete`."""
-        self._define("state", "derivative", self._derivatives, derivatives)
+        self._define("state", "derivative", self.statement.derivatives, derivatives)
 
-    def residuals(self, /, **residuals: Any) -> None:
+    def residuals(self, /, **residuals: Expression) -> None:
         """Give, for each algebraic variable by name, an expression that is zero at all times."""
-        self._define("algebraic", "residual", self._residuals, residuals)
+        self._define("algebraic", "residual", self.statement.residuals, residuals)
 
     def minimize(
         self,
         name: str,
         *,
-        running: Any = None,
-        terminal: Any = None,
-        stage: Any = None,
+        running: Expression | None = None,
+        terminal: Expression | None = None,
+        stage: Expression | None = None,
         scale: float | None = None,
         reference: float | None = None,
     ) -> None:
@@ -266,9 +207,9 @@ class Problem:
         self,
         name: str,
         *,
-        running: Any = None,
-        terminal: Any = None,
-        stage: Any = None,
+        running: Expression | None = None,
+        terminal: Expression | None = None,
+        stage: Expression | None = None,
         scale: float | None = None,
         reference: float | None = None,
     ) -> None:
@@ -276,7 +217,7 @@ class Problem:
         self._objective(name, -1.0, (running, stage, terminal), scale, reference)
 
     def constraint(
-        self, name: str, relation: Any, *, at: str = "path", soft: float | None = None
+        self, name: str, relation: Expression, *, at: str = "path", soft: float | None = None
     ) -> None:
         """Require a comparison (<=, >= or ==) of scalars or vectors.
 
@@ -288,17 +229,17 @@ class Problem:
         soft
             The price of a unit of violation (times its duration, on a path), which then is allowed.
         """
-        self._check_label("constraint", name, [other.name for other in self._constraints])
+        self._check_label("constraint", name, [other.name for other in self.statement.constraints])
         what = f"Constraint {name!r}"
         if isinstance(relation, bool | np.bool_):
             raise ValueError(f"{what} is just {relation}: it must compare the problem's symbols.")
-        rows = expressions.comparisons(what, self._owned(what, relation))
+        rows = expressions.comparisons(what, self.statement.owned(what, relation))
         at = checks.choice("place of a constraint", at, ("path", "stage", "end"))
         if isinstance(soft, bool):
             raise TypeError(f"soft= of {name!r} must be a penalty, such as soft=100, got {soft}.")
         penalty = None if soft is None else checks.positive(f"The penalty of {name!r}", soft)
-        self._constraints.append(Constraint(name, rows, at, penalty))
-        self._revision += 1
+        self.statement.constraints.append(Constraint(name, rows, at, penalty))
+        self.statement.revision += 1
 
     def __repr__(self) -> str:
         return (
@@ -306,29 +247,21 @@ class Problem:
             f"controls={self.controls}, parameters={self.parameters}, objectives={self.objectives})"
         )
 
-    def _names(self, kind: str) -> tuple[str, ...]:
-        return tuple(variable.name for variable in self._variables[kind])
-
-    def _symbols(self, *kinds: str) -> ca.SX:
-        return stack(variable.symbol for kind in kinds for variable in self._variables[kind])
-
-    def _owned(self, what: str, value: Any, size: int | None = None) -> ca.SX:
-        symbols = ca.vertcat(self._symbols(*self._variables), self._time, self._duration)
-        return expressions.owned(what, value, symbols, size)
-
     def _add(self, kind: str, variable: Variable) -> ca.SX:
-        traps.watch(variable.symbol)
-        self._variables[kind].append(variable)
-        self._revision += 1
+        symbol_misuse.watch(variable.symbol)
+        self.statement.variables[kind].append(variable)
+        self.statement.revision += 1
         return ca.SX(variable.symbol)  # a copy: SX can be assigned into
 
-    def _variable(self, name: str, size: int, bounds: Bounds, scale: Any, default: Any) -> Variable:
+    def _variable(
+        self, name: str, size: int, bounds: Bounds, scale: ArrayLike, default: ArrayLike | None
+    ) -> Variable:
         if not isinstance(name, str) or not name.isidentifier():
             raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
         if name == "t":
             raise ValueError("The name 't' is taken by time: use problem.time, or another name.")
-        for kind in self._variables:
-            if name in self._names(kind):
+        for kind in self.statement.variables:
+            if name in self.statement.names(kind):
                 raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
         size = checks.integer(f"The size of {name!r}", size, most=MAX_SIZE)
         scales = checks.vector(f"The scale of {name!r}", scale, size)
@@ -351,43 +284,54 @@ class Problem:
                 )
         return lower, upper
 
-    def _bound(self, what: str, side: Any, missing: float, size: int) -> ca.SX:
+    def _bound(self, what: str, side: Expression | None, missing: float, size: int) -> ca.SX:
         if isinstance(side, list | tuple):
             side = [missing if item is None else item for item in side]
-        bound = self._owned(what, missing if side is None else side)
-        if others := expressions.foreign_symbols(bound, self._symbols("parameter")):
+        bound = self.statement.owned(what, missing if side is None else side)
+        if others := expressions.foreign_symbols(bound, self.statement.symbols("parameter")):
             raise ValueError(
                 f"{what} may depend on parameters only, but uses {others[0]!r}. "
                 "State it with constraint() instead."
             )
-        return ca.repmat(bound, size) if bound.is_scalar() else self._owned(what, bound, size)
+        return (
+            ca.repmat(bound, size) if bound.is_scalar() else self.statement.owned(what, bound, size)
+        )
 
-    def _define(self, kind: str, role: str, store: dict[str, ca.SX], given: dict[str, Any]) -> None:
-        sizes = {variable.name: variable.size for variable in self._variables[kind]}
+    def _define(
+        self, kind: str, role: str, store: dict[str, ca.SX], given: dict[str, Expression]
+    ) -> None:
+        sizes = {variable.name: variable.size for variable in self.statement.variables[kind]}
         checked = {}
         for name, value in given.items():
             if name not in sizes:
                 raise checks.unknown(kind, name, sizes)
-            checked[name] = self._owned(f"The {role} of {name!r}", value, sizes[name])
+            checked[name] = self.statement.owned(f"The {role} of {name!r}", value, sizes[name])
         store.update(checked)
-        self._revision += 1
+        self.statement.revision += 1
 
     def _objective(
-        self, name: str, sign: float, parts: tuple[Any, ...], scale: Any, reference: Any
+        self,
+        name: str,
+        sign: float,
+        parts: tuple[Expression | None, ...],
+        scale: float | None,
+        reference: float | None,
     ) -> None:
         self._check_label("objective", name, list(self.objectives))
         if all(part is None for part in parts):
             raise ValueError(f"Objective {name!r} needs running=, terminal= or stage=.")
         running, stage, terminal = [
-            self._owned(f"The {part} cost of {name!r}", 0 if cost is None else cost, 1)
+            self.statement.owned(f"The {part} cost of {name!r}", 0 if cost is None else cost, 1)
             for part, cost in zip(("running", "stage", "terminal"), parts, strict=True)
         ]
         if scale is not None:
             scale = checks.positive(f"The scale of {name!r}", scale)
         if reference is not None:
             reference = checks.number(f"The reference of {name!r}", reference)
-        self._objectives.append(Objective(name, sign, running, stage, terminal, scale, reference))
-        self._revision += 1
+        self.statement.objectives.append(
+            Objective(name, sign, running, stage, terminal, scale, reference)
+        )
+        self.statement.revision += 1
 
     @staticmethod
     def _check_label(kind: str, name: str, taken: list[str]) -> None:

@@ -3,7 +3,7 @@
 from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
 from .goal_solver import INFEASIBLE, Solver
 from .guess import Guess, read_guess, scattered, start_from
-from .ipopt import NOT_FINITE, OUT_OF_TIME, read_options
+from .ipopt import NOT_FINITE, OUT_OF_TIME, Options, read_options
 from .nlp import Attempt, Nlp, Start, typical_size
 from .nominal_solve import require_differentiable, solve
 from .solution import Signals, Solution, by_objective
@@ -15,6 +15,7 @@ __all__ = [
     "Attempt",
     "Guess",
     "Nlp",
+    "Options",
     "Signals",
     "Solution",
     "SolveError",

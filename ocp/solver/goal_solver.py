@@ -1,8 +1,7 @@
 """Solving a goal for given conditions, down to the least violation when nothing is feasible."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -19,7 +18,7 @@ from ..transcription import (
     Transcription,
     read_method,
 )
-from .ipopt import NOT_FINITE, OUT_OF_TIME, read_options
+from .ipopt import NOT_FINITE, OUT_OF_TIME, Options, read_options
 from .nlp import Attempt, Nlp, Start
 
 INFEASIBLE = "Infeasible"
@@ -35,7 +34,7 @@ class Solver:
         layout: Layout,
         goal: Goal,
         method: Method | None,
-        options: Mapping[str, Any] | None,
+        options: Options | None,
         *,
         repeated: bool = False,
         shared: int | None = None,

@@ -1,17 +1,17 @@
 """Starting points for the solver."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..checks import Array
-from ..model import over_horizon
+from ..model import Signal, over_horizon
 from ..transcription import Situation
 from .nlp import Start
+from .solution import Signals
 
-Guess = Mapping[str, Any] | None
+Guess = Mapping[str, Signal] | Signals | None
 
 # A rollout that grows past this many times its scale is a worse guess than standing still.
 _RUNAWAY = 1e3

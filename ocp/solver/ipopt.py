@@ -30,6 +30,10 @@ QUIET = {
 }
 
 
+Options = Mapping[str, str | int | float]
+"""A solver's options, by its own names."""
+
+
 class Result(NamedTuple):
     variables: Array
     status: str
@@ -41,7 +45,7 @@ class Ipopt:
     """A solver for `nlp`, given CasADi's `derivatives` options and IPOPT's own `options`."""
 
     def __init__(
-        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Mapping[str, Any]
+        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Options
     ) -> None:
         settings = QUIET | derivatives | {"ipopt": _IPOPT | dict(options)}
         try:
@@ -62,7 +66,7 @@ class Ipopt:
         return Result(solution, stats["return_status"], stats.get("iter_count", 0), duals)
 
 
-def read_options(options: Any) -> dict[str, Any]:
+def read_options(options: Options | None) -> dict[str, Any]:
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must map the solver's option names to values, got {options!r}.")
     return dict(options or {})

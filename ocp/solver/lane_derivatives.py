@@ -33,7 +33,7 @@ class LaneDerivatives:
         sizes = [size, data.numel(), 1, rows]
         x, p, weights = (np.zeros((1, n)) for n in (size, data.numel(), 1 + rows))
         self._arguments = [x, p, weights, np.eye(size)]
-        evaluate, (values, derivatives) = CompiledFunction(function)._bind(self._arguments)
+        evaluate, (values, derivatives) = CompiledFunction(function).bind(self._arguments)
 
         def places(pattern: ca.Sparsity, first_row: int) -> np.ndarray:
             row, column = (np.array(indices, dtype=int) for indices in pattern.get_triplet())

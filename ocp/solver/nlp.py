@@ -1,9 +1,7 @@
 """A transcription on IPOPT: built once, solved for any conditions."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -11,7 +9,7 @@ import numpy as np
 from ..checks import Array
 from ..compiled import Buffered
 from ..transcription import Duals, Trajectory, Transcription
-from .ipopt import CONVERGED, NOT_FINITE, OUT_OF_TIME, Ipopt, from_duals
+from .ipopt import CONVERGED, NOT_FINITE, OUT_OF_TIME, Ipopt, Options, from_duals
 from .lane_derivatives import LaneDerivatives
 from .sqp_predictor import MOST_VARIABLES, PredictedIpopt
 
@@ -49,9 +47,7 @@ class Nlp:
     If `repeated`, as in a controller, it takes longer to build in order to solve faster.
     """
 
-    def __init__(
-        self, transcription: Transcription, options: Mapping[str, Any], repeated: bool
-    ) -> None:
+    def __init__(self, transcription: Transcription, options: Options, repeated: bool) -> None:
         program, data = transcription.program, transcription.data
         variables, lower, upper, guess = program.variables()
         constraints, below, above, duals = program.constraints()

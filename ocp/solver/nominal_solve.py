@@ -1,20 +1,18 @@
 """The nominal solve: a weighted sum of the objectives."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from .. import checks
-from ..checks import Array
+from ..checks import Array, Numbers
 from ..model import Now, Problem, model_of, read_conditions, read_weights
 from ..transcription import Method, Program, Situation
 from .diagnosis import SolveError, explain
 from .goal_solver import Solver
 from .guess import Guess, read_guess, scattered
-from .ipopt import NOT_FINITE
+from .ipopt import NOT_FINITE, Options
 from .nlp import Attempt, Start, typical_size
 from .solution import Solution
 
@@ -34,11 +32,11 @@ def solve(
     problem: Problem,
     now: Now = None,
     *,
-    weights: Any = None,
+    weights: Numbers | None = None,
     method: Method | None = None,
     guess: Guess = None,
     time: float = 0.0,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Solution:
     """Find a local optimum of the weighted sum of the objectives, with IPOPT.
 

@@ -5,15 +5,12 @@ overhead however small the program. Active-set steps from that start cost a frac
 begins at their primal and dual solution, and applies its own test of convergence.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import casadi as ca
 import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from .ipopt import CONVERGED, QUIET, Ipopt, Result, from_duals
+from .ipopt import CONVERGED, QUIET, Ipopt, Options, Result, from_duals
 
 MOST_VARIABLES = 64
 
@@ -22,20 +19,19 @@ _SQP = {
     "qpsol_options": {"error_on_fail": False},
     "convexify_strategy": "eigen-reflect",
     "convexify_margin": 1e-7,
-    "max_iter": 20,
     "print_header": False,
     "print_iteration": False,
     "print_status": False,
 }
-_FROM_THE_OPTIMUM = from_duals(1e-8) | {"mu_strategy": "monotone", "mu_init": 1e-7}
-_MOST_CORRECTIONS = 20
+_FROM_THE_OPTIMUM: Options = from_duals(1e-8) | {"mu_strategy": "monotone", "mu_init": 1e-7}
+_MOST_PREDICTIONS = _MOST_CORRECTIONS = 20
 
 
 class PredictedIpopt:
     """`derivatives` has `jac_g`, and `hess_lag` as an upper triangle."""
 
     def __init__(
-        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Mapping[str, Any]
+        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Options
     ) -> None:
         sizes = [nlp["x"].numel(), nlp["p"].numel(), 1, nlp["g"].numel()]
         point = [ca.MX.sym("argument", size) for size in sizes]
@@ -50,10 +46,10 @@ class PredictedIpopt:
             "jac_fg": ca.Function("jac_fg", point[:2], first),
             "hess_lag": ca.Function("hess_lag", point, [second]),
         }
-        most = options.get("max_iter", _MOST_CORRECTIONS)
-        sqp = QUIET | _SQP | functions | {"max_iter": min(most, _SQP["max_iter"])}
+        most = int(options.get("max_iter", _MOST_CORRECTIONS))
+        sqp = QUIET | _SQP | functions | {"max_iter": min(most, _MOST_PREDICTIONS)}
         self._predict = Buffered(ca.nlpsol("predictor", "sqpmethod", nlp, sqp))
-        hot = {**options, **_FROM_THE_OPTIMUM, "max_iter": min(most, _MOST_CORRECTIONS)}
+        hot: Options = {**options, **_FROM_THE_OPTIMUM, "max_iter": min(most, _MOST_CORRECTIONS)}
         self._confirm = Ipopt(nlp, derivatives, hot)
 
     def __call__(

@@ -6,31 +6,34 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ocp import Problem, Run, checks, simulate
-from ocp.checks import Array
+from ocp import Problem, Run, Solution, checks, simulate
+from ocp.checks import Array, Numbers
 from ocp.loop import Schedule, shifted
 from ocp.model import Limit, Model, Now, Point, check_names, model_of
 from ocp.transcription import Situation
 
 from ..fronts import read_decisions
-from ..minmax import read_situation, solve_minmax
-from ..mpc import Controller, RobustMPC
+from ..minmax import MinmaxSolution, read_situation, solve_minmax
+from ..mpc import Controller, RobustMPC, Step
 from ..uncertainty import Probe, Uncertainty, by_given, region_of
 from .audit_report import Audit, Sampled
 
 MAX_SAMPLES = 1_000_000
 _BATCH = 4096
 
+Subject = ArrayLike | Solution | Step | Controller
+
 
 def audit(
     problem: Problem,
     uncertainty: Uncertainty,
     now: Now,
-    subject: Any,
+    subject: Subject,
     *,
     samples: int | None = None,
-    preference: Any = None,
+    preference: Numbers | None = None,
     seed: int = 0,
     duration: float | None = None,
     apply: int = 1,
@@ -51,26 +54,21 @@ def audit(
     duration, apply
         As in `ocp.simulate`, for a controller.
     """
-    situation = (
-        read_situation(problem, None, now, 0.0) if not isinstance(subject, Controller) else None
-    )
     model, region = model_of(problem), region_of(uncertainty, model_of(problem))
-    default = 20 if situation is None else 10_000
+    default = 20 if isinstance(subject, Controller) else 10_000
     count = checks.integer("samples", default if samples is None else samples, most=MAX_SAMPLES)
     drawn = region.offsets(region.draw(np.random.default_rng(seed), count))
     offsets = np.vstack([np.zeros(model.givens.size), drawn])
-    if preference is None:
-        preference = getattr(subject, "_preference", None)
+    if preference is None and isinstance(subject, Controller):
+        preference = subject.setup.preference
+    elif preference is None and isinstance(subject, MinmaxSolution):
+        preference = subject.preference
 
-    if situation is None:
+    if isinstance(subject, Controller):
         if subject.problem is not problem:
             raise ValueError("The controller was built from another problem than the one audited.")
-        frame = subject._frame
-        named = [
-            {n: v for n, v in zip(model.objective_names, values, strict=True) if not np.isnan(v)}
-            for values in (model.signs * frame.reference, frame.scale)
-        ]
-        twin = RobustMPC(problem, reference=named[0], scales=named[1])
+        reference, scales = subject.setup.frame.arguments(model)
+        twin = RobustMPC(problem, reference=reference, scales=scales)
         loop = {"duration": duration, "apply": apply, "preference": preference}
         results = [
             _in_closed_loop(one, uncertainty, now, offsets, seed, loop) for one in (subject, twin)
@@ -78,8 +76,12 @@ def audit(
     else:
         if duration is not None or apply != 1:
             raise ValueError("duration= and apply= are for auditing a controller, not a plan.")
-        plans = (subject, solve_minmax(problem, None, now, preference=preference))
-        results = [_in_open_loop(situation, Probe.of(model, region), one, offsets) for one in plans]
+        situation = read_situation(problem, None, now, 0.0)
+        probe, nominal = (
+            Probe.of(model, region),
+            solve_minmax(problem, None, now, preference=preference),
+        )
+        results = [_in_open_loop(situation, probe, one, offsets) for one in (subject, nominal)]
     return Audit(model, by_given(model, drawn), *results)
 
 
@@ -134,7 +136,7 @@ def _in_closed_loop(
 def _score(model: Model, run: Run) -> tuple[Array, Array]:
     """The objectives accumulated along `run`, and each hard limit's largest scaled margin."""
     points = Point(
-        *(ca.DM(np.array(part).reshape(len(part), -1).T) for part in zip(*run._points, strict=True))
+        *(ca.DM(np.array(part).reshape(len(part), -1).T) for part in zip(*run.points, strict=True))
     )
     ends = (
         points.control
@@ -144,7 +146,7 @@ def _score(model: Model, run: Run) -> tuple[Array, Array]:
         / model.steps
     )
     costs = model.step(*points, ends)[2].full()[:, :-1].sum(axis=1)
-    costs += model.terminal(*run._points[-1]).full().ravel()
+    costs += model.terminal(*run.points[-1]).full().ravel()
     value, lower, upper = (
         (side.full() for side in model.limit_rows(*points)) if model.limits else [()] * 3
     )

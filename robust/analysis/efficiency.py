@@ -1,9 +1,9 @@
 """Which of some plans are efficient, in each sense that uncertainty gives the word."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import Problem
 from ocp.checks import Array
@@ -45,9 +45,9 @@ def efficiency(
     problem: Problem,
     uncertainty: Uncertainty | None,
     now: Now,
-    plans: Any,
+    plans: ArrayLike,
     *,
-    durations: Any = None,
+    durations: ArrayLike | None = None,
     time: float = 0.0,
 ) -> Efficiency:
     """Compare `plans` with each other. The arguments are those of `robust.evaluate`.

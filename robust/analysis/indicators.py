@@ -1,7 +1,5 @@
 """Measures of sets of points and of fronts."""
 
-from typing import Any
-
 from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
@@ -31,7 +29,7 @@ def delta_p(points: ArrayLike, reference: ArrayLike, *, p: int = 2) -> float:
     return float(max(norm(distances, p) / len(distances) ** (1 / p) for distances in nearest))
 
 
-def hypervolume(front: Front, reference: Any) -> float:
+def hypervolume(front: Front, reference: ArrayLike) -> float:
     """The volume between `reference` and the worst cases of the feasible plans of `front`.
 
     `reference` has a poor value for each objective, in the user's sign. Larger is better.
@@ -40,7 +38,7 @@ def hypervolume(front: Front, reference: Any) -> float:
 
     if not isinstance(front, Front):
         raise TypeError(f"front must be a Front, such as efficient_set returns, got {front!r}.")
-    limit = front._signs * checks.vector("reference", reference, len(front.objectives))
+    limit = front.signs * checks.vector("reference", reference, len(front.objectives))
     corners = minimised(front)[front.feasible].max(axis=1)
     return float(moocore.hypervolume(corners, ref=limit)) if len(corners) else 0.0
 

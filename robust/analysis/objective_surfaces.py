@@ -1,9 +1,9 @@
 """The objectives over a lattice of plans."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import Problem, checks
 from ocp.checks import Array
@@ -61,7 +61,7 @@ def objective_landscape(
     *,
     cells: int = 50,
     pieces: int | None = None,
-    bounds: Any = None,
+    bounds: ArrayLike | None = None,
     time: float = 0.0,
 ) -> ObjectiveLandscape:
     """Cut the plans' bounds into cells, and evaluate the plan at the centre of each.
@@ -104,7 +104,7 @@ def objective_landscape(
 
 
 def _extent(
-    situation: Situation, axis_of: np.ndarray, labels: list[str], bounds: Any
+    situation: Situation, axis_of: np.ndarray, labels: list[str], bounds: ArrayLike | None
 ) -> tuple[Array, Array]:
     if bounds is None:
         lower, upper = np.full(len(labels), -np.inf), np.full(len(labels), np.inf)

@@ -1,12 +1,11 @@
 """The way that the solver takes on the reference-point problem."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ocp import Problem, checks
-from ocp.checks import Array
+from ocp.checks import Array, Numbers
 from ocp.model import Model, Now
 from ocp.solver import Guess, Solver, read_guess
 from ocp.transcription import Method
@@ -45,9 +44,9 @@ def reference_path(
     now: Now = None,
     *,
     guess: Guess = None,
-    preference: Any = None,
-    reference: Any = None,
-    scales: Any = None,
+    preference: Numbers | None = None,
+    reference: Numbers | None = None,
+    scales: Numbers | None = None,
     method: Method | None = None,
     iterations: int = 100,
     time: float = 0.0,
@@ -59,7 +58,7 @@ def reference_path(
     iterations = checks.integer("iterations", iterations, most=1000)
     situation = read_situation(problem, uncertainty, now, time)
     # A model keeps the solvers built for it, so these go with a copy that is then dropped.
-    situation = replace(situation, model=Model(problem))
+    situation = replace(situation, model=Model(problem.statement))
     model, layout, start = situation.model, situation.layout, read_guess(situation, guess)
     aim = Aim(read_preference(model, preference), Frame.read(model, reference, scales))
     if not aim.frame.complete:

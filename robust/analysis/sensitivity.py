@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import Problem, checks
 from ocp.checks import Array
@@ -57,10 +58,10 @@ class SobolIndices:
 
 def sobol_indices(
     problem: Problem,
-    ranges: Mapping[str, Any],
+    ranges: Mapping[str, tuple[float, float]],
     now: Now = None,
     *,
-    plan: Any = None,
+    plan: ArrayLike | None = None,
     duration: float | None = None,
     samples: int = 4096,
     confidence: float = 0.95,
@@ -138,7 +139,9 @@ def _estimate(values: Array) -> Array:
     return indices[:, :objectives]
 
 
-def _read_ranges(model: Model, ranges: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+def _read_ranges(
+    model: Model, ranges: Mapping[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
     """The range of each component, by its label."""
     if not isinstance(ranges, Mapping) or not ranges:
         raise ValueError(f"ranges must map names to (lower, upper), got {ranges!r}.")

@@ -1,15 +1,16 @@
 """The efficient plans at one state."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import Problem, SolveError, checks
 from ocp.checks import Array
 from ocp.model import Now
-from ocp.solver import Attempt, Guess, Start, explain, worst_violations
+from ocp.solver import Attempt, Guess, Options, Start, explain, worst_violations
 from ocp.transcription import Method, Situation, Trajectory
 
 from ..minmax import Aim, Frame, Minmax, prepare, read_situation
@@ -25,7 +26,7 @@ _SAME_PLAN = 1e-5
 class Search(Protocol):
     """A stochastic search with an archive, such as `explicit.Evolution`."""
 
-    def _efficient_decisions(self, situation: Situation, size: int | None) -> Array: ...
+    def efficient_decisions(self, situation: Situation, size: int | None) -> Array: ...
 
 
 def efficient_set(
@@ -39,7 +40,7 @@ def efficient_set(
     guess: Guess = None,
     starts: int | None = None,
     time: float = 0.0,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Front:
     """Find up to `size` plans that no other dominates, best in the first objective first.
 
@@ -63,14 +64,14 @@ def efficient_set(
     if search is None:
         size = checks.integer("size", size, most=MAX_ENTRIES)
         found = _sweep(situation, *prepare(situation, method, guess, starts, options), size)
-    elif not hasattr(search, "_efficient_decisions"):
+    elif not hasattr(search, "efficient_decisions"):
         raise TypeError(f"search must be a search such as explicit.Evolution(), got {search!r}.")
     elif any(argument is not None for argument in (method, guess, starts, options)):
         raise ValueError(
             "method=, guess=, starts= and options= are for IPOPT: drop them or search=."
         )
     else:
-        found = [situation.roll_out(one) for one in search._efficient_decisions(situation, size)]
+        found = [situation.roll_out(one) for one in search.efficient_decisions(situation, size)]
         if not found or not found[0].feasible:
             detail = worst_violations(situation, found[0]) if found else "every plan gives NaN"
             raise SolveError(
@@ -84,9 +85,9 @@ def evaluate(
     problem: Problem,
     uncertainty: Uncertainty | None,
     now: Now,
-    plans: Any,
+    plans: ArrayLike,
     *,
-    durations: Any = None,
+    durations: ArrayLike | None = None,
     time: float = 0.0,
 ) -> Front:
     """The outcomes of given `plans`, (entry, step, control), or of one, (step, control).
@@ -99,7 +100,7 @@ def evaluate(
     return _front(situation, [situation.roll_out(decision) for decision in decisions])
 
 
-def read_decisions(situation: Situation, plans: Any, durations: Any) -> Array:
+def read_decisions(situation: Situation, plans: ArrayLike, durations: ArrayLike | None) -> Array:
     """A row for each of the user's `plans`. With one control, its axis may be left out."""
     model, array = situation.model, checks.numeric("plans", plans)
     if model.controls.size == 1 and array.shape[-2:] != model.plan_shape:

@@ -46,7 +46,7 @@ class Front:
         self.objectives, self.plans, self.durations = objectives, plans, durations
         self.outcomes, self.worst_case = signs * costs, signs * costs.max(axis=1)
         self.penalties, self.violation = penalties, violation
-        self._signs = signs
+        self.signs = signs
 
     @property
     def feasible(self) -> np.ndarray:
@@ -70,4 +70,4 @@ class Front:
         """A Matplotlib figure of the outcome sets, with a panel for each pair of objectives."""
         from .front_plot import plot_front
 
-        return plot_front(self.objectives, self._signs, self.outcomes, self.worst_case)
+        return plot_front(self.objectives, self.signs, self.outcomes, self.worst_case)

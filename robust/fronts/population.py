@@ -44,7 +44,7 @@ def score(situation: Situation, decisions: Array) -> Front:
 
 def minimised(front: Front) -> Array:
     """The outcomes as plans are compared by them: all minimised, and with the soft penalties."""
-    return front._signs * front.outcomes + front.penalties[..., None]
+    return front.signs * front.outcomes + front.penalties[..., None]
 
 
 def contenders(front: Front) -> Mask:

@@ -1,6 +1,6 @@
 """The reference-point problem: preference, frame, distances and `solve_minmax`."""
 
-from .distances import AUGMENTATION, LEAST_WEIGHT, Epigraph, EpsilonConstraint, Hausdorff
+from .distances import AUGMENTATION, LEAST_WEIGHT, Distance, Epigraph, EpsilonConstraint, Hausdorff
 from .formulation import Formulation
 from .minmax_solve import MinmaxSolution, prepare, read_situation, solve_minmax
 from .preference import Aim, Frame, read_preference
@@ -10,6 +10,7 @@ __all__ = [
     "AUGMENTATION",
     "LEAST_WEIGHT",
     "Aim",
+    "Distance",
     "Epigraph",
     "EpsilonConstraint",
     "Formulation",

@@ -6,7 +6,6 @@ twice: as numbers in `merit`, and as a smooth program in `cost`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -53,6 +52,9 @@ class EpsilonConstraint:
 
     def __repr__(self) -> str:
         return f"EpsilonConstraint({self._bounds})"
+
+
+Distance = str | Hausdorff | EpsilonConstraint
 
 
 @dataclass(frozen=True)
@@ -179,7 +181,7 @@ def added_weights(preference: Array) -> Array:
     return AUGMENTATION * np.maximum(preference, LEAST_WEIGHT)
 
 
-def read_distance(model: Model, distance: Any, risk: str, recourse: bool) -> Epigraph:
+def read_distance(model: Model, distance: Distance, risk: str, recourse: bool) -> Epigraph:
     """The goal for a user's `distance` and `risk`."""
     expectation = checks.choice("risk", risk, ("worst_case", "expectation")) == "expectation"
     if isinstance(distance, EpsilonConstraint):

@@ -1,13 +1,12 @@
 """The choices, beside the problem itself, that shape a minmax program."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from ocp import checks
-from ocp.checks import Array
+from ocp.checks import Array, Numbers
 from ocp.model import Model
 
-from .distances import Capped, Epigraph, read_distance
+from .distances import Capped, Distance, Epigraph, read_distance
 from .preference import read_preference
 
 
@@ -20,7 +19,7 @@ class Formulation:
 
     @classmethod
     def read(
-        cls, model: Model, distance: Any, risk: str, robust_horizon: int | None
+        cls, model: Model, distance: Distance, risk: str, robust_horizon: int | None
     ) -> "Formulation":
         shared = None
         if (
@@ -35,7 +34,7 @@ class Formulation:
         """Whether one plan faces every offset and is judged by the worst."""
         return self.shared is None and not self.goal.expectation and not hasattr(self.goal, "power")
 
-    def preference(self, model: Model, preference: Any) -> Array:
+    def preference(self, model: Model, preference: Numbers | None) -> Array:
         """The user's `preference`, less the objectives that only have a bound to keep."""
         weights = read_preference(model, preference)
         if isinstance(self.goal, Capped):

@@ -1,17 +1,16 @@
 """The minmax solve at one state."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ocp import Problem, Solution, SolveError, checks
-from ocp.checks import Array
+from ocp.checks import Array, Numbers
 from ocp.model import Now, model_of, read_conditions
 from ocp.solver import (
     Guess,
+    Options,
     Start,
     by_objective,
     explain,
@@ -30,6 +29,7 @@ from ..uncertainty import (
     scenario_offsets,
     search_worst,
 )
+from .distances import Distance
 from .formulation import Formulation
 from .preference import Aim, Frame
 from .reference_point import Minmax
@@ -72,7 +72,7 @@ class MinmaxSolution(Solution):
         self.worst_case = by_objective(situation.model, trajectory.costs.max(axis=0))
         self.outcomes = situation.model.signs * trajectory.costs
         self.scenarios = by_given(situation.model, situation.offsets)
-        self.gap, self._preference = gap, preference
+        self.gap, self.preference = gap, preference
         common = np.tile(self.plan, (len(self.outcomes), 1, 1))
         self.plans = common if trajectory.branches is None else trajectory.branches
 
@@ -85,10 +85,10 @@ def solve_minmax(
     uncertainty: Uncertainty | None = None,
     now: Now = None,
     *,
-    preference: Any = None,
-    reference: Any = None,
-    scales: Any = None,
-    distance: Any = "max_norm",
+    preference: Numbers | None = None,
+    reference: Numbers | None = None,
+    scales: Numbers | None = None,
+    distance: Distance = "max_norm",
     risk: str = "worst_case",
     robust_horizon: int | None = None,
     find_worst: bool = True,
@@ -97,7 +97,7 @@ def solve_minmax(
     guess: Guess = None,
     starts: int | None = None,
     time: float = 0.0,
-    options: Mapping[str, Any] | None = None,
+    options: Options | None = None,
 ) -> MinmaxSolution:
     """Find one plan whose worst case is closest to the reference point.
 
@@ -173,7 +173,7 @@ def prepare(
     method: Method | None,
     guess: Guess,
     count: int | None,
-    options: Mapping[str, Any] | None,
+    options: Options | None,
     formulation: Formulation = Formulation(),
 ) -> tuple[Minmax, list[Start]]:
     """The solver of a one-off call, and its starts: the guess, then scattered constant plans."""

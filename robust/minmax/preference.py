@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ocp import checks
-from ocp.checks import Array
+from ocp.checks import Array, Numbers
 from ocp.model import Model, read_weights
 from ocp.transcription import Trajectory
 
@@ -21,13 +21,24 @@ class Frame:
     scale: Array
 
     @classmethod
-    def read(cls, model: Model, reference: Any = None, scales: Any = None) -> "Frame":
+    def read(
+        cls, model: Model, reference: Numbers | None = None, scales: Numbers | None = None
+    ) -> "Frame":
         """The arguments where they are given, and else what the objectives declare."""
         references = _per_objective(model, "reference", reference)
         spans = _per_objective(model, "scale", scales)
         if (spans <= 0).any():
             raise ValueError(f"scales must be positive, got {scales!r}.")
         return cls(model.signs * references, spans)
+
+    def arguments(self, model: Model) -> tuple[dict[str, float], dict[str, float]]:
+        """The `reference` and `scales` that `read` makes this frame from."""
+
+        def named(values: Array) -> dict[str, float]:
+            pairs = zip(model.objective_names, values.tolist(), strict=True)
+            return {name: value for name, value in pairs if not np.isnan(value)}
+
+        return named(model.signs * self.reference), named(self.scale)
 
     @property
     def complete(self) -> bool:
@@ -87,7 +98,7 @@ class Aim:
         )
 
 
-def read_preference(model: Model, preference: Any) -> Array:
+def read_preference(model: Model, preference: Numbers | None) -> Array:
     weights = read_weights(model, "preference", preference)
     return weights / weights.max()
 

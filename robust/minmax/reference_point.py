@@ -1,15 +1,14 @@
 """Solving the reference-point problem, and finding its frame where the user has set none."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ocp.checks import Array
 from ocp.model import Model
-from ocp.solver import INFEASIBLE, OUT_OF_TIME, Attempt, Solver, Start, typical_size
+from ocp.solver import INFEASIBLE, OUT_OF_TIME, Attempt, Options, Solver, Start, typical_size
 from ocp.transcription import Layout, Method, Situation
 
 from .distances import Epigraph
@@ -47,7 +46,7 @@ class Minmax:
         model: Model,
         layout: Layout,
         method: Method | None,
-        options: Mapping[str, Any] | None,
+        options: Options | None,
         *,
         online: bool,
         formulation: Formulation = Formulation(),

@@ -3,17 +3,17 @@
 import time as clock
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ocp import Problem, checks
-from ocp.checks import Array
-from ocp.model import Conditions, Now, model_of, read_conditions, require_unedited
+from ocp.checks import Array, Numbers
+from ocp.model import Conditions, Model, Now, model_of, read_conditions, require_unedited
 from ocp.solver import Start, by_objective
 from ocp.transcription import Layout, Rollout, Situation, Trajectory, bounds_evaluator
 
 from ..minmax import Frame, read_preference
+from .setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,32 +125,40 @@ class Controller(ABC):
         self,
         problem: Problem,
         offsets: Array,
-        preference: Any,
-        reference: Any,
-        scales: Any,
+        preference: Numbers | None,
+        reference: Numbers | None,
+        scales: Numbers | None,
         time_limit: float | None = None,
     ) -> None:
-        self._problem, self._model, self._offsets = problem, model_of(problem), offsets
-        self._preference = self._read_preference(preference)
-        self._frame = Frame.read(self._model, reference, scales)
-        self._time_limit = (
-            np.inf if time_limit is None else checks.positive("time_limit", time_limit)
+        self._problem, self._offsets, model = problem, offsets, model_of(problem)
+        self.setup = Setup(
+            model,
+            self._read_preference(model, preference),
+            Frame.read(model, reference, scales),
+            np.inf if time_limit is None else checks.positive("time_limit", time_limit),
         )
         self._last: Memory | None = None
         # Built now, so that the first step is as quick as the others.
-        Rollout.of(self._model, Layout.of(offsets))
-        bounds_evaluator(self._model, Layout.of(offsets))
+        Rollout.of(model, Layout.of(offsets))
+        bounds_evaluator(model, Layout.of(offsets))
 
     @property
     def problem(self) -> Problem:
         """The problem that the controller was built from."""
         return self._problem
 
+    @property
+    def offsets(self) -> Array:
+        """The scenarios, (scenario, given)."""
+        return self._offsets
+
     def reset(self) -> None:
         """Forget the clock, the last plan and the last input, as before the first step."""
         self._last = None
 
-    def step(self, now: Now = None, preference: Any = None, *, time: float | None = None) -> Step:
+    def step(
+        self, now: Now = None, preference: Numbers | None = None, *, time: float | None = None
+    ) -> Step:
         """Choose a plan. Bad arguments raise; a solver's failure does not.
 
         Parameters
@@ -164,9 +172,13 @@ class Controller(ABC):
             were applied. By default 0 at first, and then one step later each call.
         """
         began = clock.perf_counter()
-        model, last = self._model, self._last
+        model, last = self.setup.model, self._last
         require_unedited(self._problem, model, "controller")
-        weights = self._preference if preference is None else self._read_preference(preference)
+        weights = (
+            self.setup.preference
+            if preference is None
+            else self._read_preference(model, preference)
+        )
         if time is None:
             time = last.time + last.step_length if last else 0.0
         conditions = read_conditions(model, now, checks.number("time", time))
@@ -175,11 +187,11 @@ class Controller(ABC):
             conditions.previous[unknown] = last.applied_before(conditions.time)[unknown]
 
         situation = self._situation(conditions)
-        choice = self._choose(situation, weights, began + self._time_limit)
+        choice = self._choose(situation, weights, began + self.setup.time_limit)
         found = choice.trajectory
         self._last = Memory(found, conditions.time, conditions.previous)
         seconds = clock.perf_counter() - began
-        overrun = seconds > self._time_limit
+        overrun = seconds > self.setup.time_limit
         return Step(
             u=found.plan[0].copy(),
             plan=found.plan.copy(),
@@ -195,11 +207,11 @@ class Controller(ABC):
             seconds=seconds,
         )
 
-    def _read_preference(self, preference: Any) -> Array:
-        return read_preference(self._model, preference)
+    def _read_preference(self, model: Model, preference: Numbers | None) -> Array:
+        return read_preference(model, preference)
 
     def _situation(self, conditions: Conditions) -> Situation:
-        return Situation(self._model, conditions, self._offsets)
+        return Situation(self.setup.model, conditions, self._offsets)
 
     @abstractmethod
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice: ...

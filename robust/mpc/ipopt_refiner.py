@@ -1,13 +1,13 @@
 """A controller's solve at one step, on IPOPT, with what to do when it fails."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from ocp.checks import Array
 from ocp.model import Model
-from ocp.solver import INFEASIBLE, Start, explain, worst_violations
+from ocp.solver import INFEASIBLE, Options, Start, explain, worst_violations
 from ocp.transcription import Layout, Method, Situation
 
 from ..minmax import Formulation, Frame, Minmax
@@ -16,7 +16,7 @@ from .controller import Choice
 GUESS = "the guess"
 
 # For many solves of one small program, each from near its optimum.
-_WARM = {
+_WARM: dict[str, str | float] = {
     "tol": 1e-6,
     "max_iter": 200,
     "mu_strategy": "adaptive",
@@ -57,7 +57,7 @@ class IpoptRefiner:
         frame: Frame,
         method: Method | None,
         time_limit: float,
-        options: Mapping[str, Any],
+        options: Options,
         formulation: Formulation,
     ) -> None:
         limit = {"max_wall_time": time_limit} if np.isfinite(time_limit) else {}

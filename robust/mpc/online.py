@@ -1,24 +1,23 @@
 """Online MPC: the reference-point problem at every step."""
 
 import time
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ocp import Problem, checks
-from ocp.checks import Array
-from ocp.model import Conditions, model_of
-from ocp.solver import Guess, Start, read_guess, read_options, start_from
+from ocp.checks import Array, Numbers
+from ocp.model import Conditions, Model, model_of
+from ocp.solver import Guess, Options, Start, read_guess, read_options, start_from
 from ocp.transcription import Layout, Method, Situation
 
-from ..minmax import Formulation
+from ..minmax import Distance, Formulation
 from ..uncertainty import prepare_search, search_worst
 from .controller import Choice, Controller, Memory
 from .ipopt_refiner import IpoptRefiner, Refiner
 from .native_refiner import NativeRefiner
 from .scenarios import Changing, Scenarios
+from .setup import Solving
 
 _MOST_ROUNDS = 4
 
@@ -51,10 +50,10 @@ class RobustMPC(Controller):
         problem: Problem,
         uncertainty: Changing = None,
         *,
-        preference: Any = None,
-        reference: Any = None,
-        scales: Any = None,
-        distance: Any = "max_norm",
+        preference: Numbers | None = None,
+        reference: Numbers | None = None,
+        scales: Numbers | None = None,
+        distance: Distance = "max_norm",
         risk: str = "worst_case",
         robust_horizon: int | None = None,
         find_worst: bool = False,
@@ -63,34 +62,38 @@ class RobustMPC(Controller):
         method: Method | None = None,
         guess: Guess = None,
         time_limit: float | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Options | None = None,
     ) -> None:
         model = model_of(problem)
-        self._formulation = Formulation.read(model, distance, risk, robust_horizon)
-        if find_worst and not self._formulation.has_one_worst_case:
+        formulation = Formulation.read(model, distance, risk, robust_horizon)
+        if find_worst and not formulation.has_one_worst_case:
             raise ValueError(
                 "find_worst needs one plan that is judged by its worst case: drop it, or drop "
                 "risk='expectation', the Hausdorff distance and robust_horizon."
             )
-        self._tolerance = checks.positive("tolerance", tolerance)
+        ipopt_only = {
+            "distance": distance != "max_norm",
+            "risk": risk != "worst_case",
+            "robust_horizon": formulation.shared is not None,
+            "find_worst": find_worst,
+        }
+        self.solving = Solving(
+            checks.choice("solver", solver, ("ipopt", "native")),
+            formulation,
+            method,
+            guess,
+            read_options(options),
+            checks.positive("tolerance", tolerance),
+            tuple(name for name, used in ipopt_only.items() if used),
+        )
+        if self.solving.ipopt_only and solver == "native":
+            raise ValueError(f"{self.solving.ipopt_only[0]}= needs solver='ipopt'.")
         self._scenarios = Scenarios(
-            model, uncertainty, spare=bool(find_worst), pad=self._formulation.has_one_worst_case
+            model, uncertainty, spare=bool(find_worst), pad=formulation.has_one_worst_case
         )
         super().__init__(
             problem, self._scenarios.offsets, preference, reference, scales, time_limit
         )
-        self._solver = checks.choice("solver", solver, ("ipopt", "native"))
-        ipopt_only = {
-            "distance": distance != "max_norm",
-            "risk": risk != "worst_case",
-            "robust_horizon": self._formulation.shared is not None,
-            "find_worst": find_worst,
-        }
-        self._unexportable = tuple(name for name, used in ipopt_only.items() if used)
-        if self._unexportable and solver == "native":
-            raise ValueError(f"{self._unexportable[0]}= needs solver='ipopt'.")
-        self._unexportable += ("uncertainty as a function",) * callable(uncertainty)
-        self._method, self._guess, self._options = method, guess, read_options(options)
         self._refiner = self._build_refiner(self._scenarios.layout)
         self._last_good: Memory | None = None
         if self._scenarios.searches:
@@ -118,19 +121,28 @@ class RobustMPC(Controller):
         self._scenarios.forget()
         self._refiner.reset()
 
-    def _read_preference(self, preference: Any) -> Array:
-        return self._formulation.preference(self._model, preference)
+    def _read_preference(self, model: Model, preference: Numbers | None) -> Array:
+        return self.solving.formulation.preference(model, preference)
 
     def _situation(self, conditions: Conditions) -> Situation:
         if callable(self.uncertainty):
             self.uncertainty = self.uncertainty
-        return Situation(self._model, conditions, self._scenarios.offsets, self._scenarios.layout)
+        return Situation(
+            self.setup.model, conditions, self._scenarios.offsets, self._scenarios.layout
+        )
 
     def _build_refiner(self, layout: Layout) -> Refiner:
-        arguments = self._model, layout, self._frame, self._method, self._time_limit, self._options
-        if self._solver == "native":
+        arguments = (
+            self.setup.model,
+            layout,
+            self.setup.frame,
+            self.solving.method,
+            self.setup.time_limit,
+            self.solving.options,
+        )
+        if self.solving.solver == "native":
             return NativeRefiner(*arguments)
-        return IpoptRefiner(*arguments, self._formulation)
+        return IpoptRefiner(*arguments, self.solving.formulation)
 
     def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
         return self._refine(situation, preference, deadline, {})
@@ -154,7 +166,7 @@ class RobustMPC(Controller):
         self, situation: Situation, preference: Array, deadline: float, warm: dict[str, Start]
     ) -> Choice:
         return self._refiner.refine(
-            situation, preference, deadline, warm, lambda: read_guess(situation, self._guess)
+            situation, preference, deadline, warm, lambda: read_guess(situation, self.solving.guess)
         )
 
     def _against_the_worst(
@@ -165,8 +177,10 @@ class RobustMPC(Controller):
                 break
             found = choice.trajectory
             size = np.maximum(np.abs(found.outcomes).max(axis=0), 1e-12)
-            scale = self._frame.filled(size, size).scale
-            worst = search_worst(situation, self._scenarios.region, found, scale, self._tolerance)
+            scale = self.setup.frame.filled(size, size).scale
+            worst = search_worst(
+                situation, self._scenarios.region, found, scale, self.solving.tolerance
+            )
             if not (len(worst.offsets) and rounds_left and time.perf_counter() < deadline):
                 if worst.breaks_limits:
                     status = f"using a plan that can exceed a limit by {worst.gap:.3g}"

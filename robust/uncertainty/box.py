@@ -1,9 +1,9 @@
 """A box of offsets."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import checks
 from ocp.checks import Array
@@ -24,7 +24,9 @@ class Box(Uncertainty):
     balanced choice of vertices, at most four for each dimension.
     """
 
-    def __init__(self, intervals: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+    def __init__(
+        self, intervals: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> None:
         self._intervals: dict[str, tuple[Array, Array]] = {}
         for name, interval in {**(intervals or {}), **named}.items():
             what = f"The interval of {name!r}"

@@ -1,9 +1,10 @@
 """An ellipsoid of offsets."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import checks
 from ocp.checks import Array
@@ -19,7 +20,7 @@ class Ellipsoid(Uncertainty):
     scenarios, its "vertices", are the zero offset and both ends of each principal axis.
     """
 
-    def __init__(self, radii: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+    def __init__(self, radii: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> None:
         self._radii = {
             name: checks.numeric(f"The radius of {name!r}", radius)
             for name, radius in {**(radii or {}), **named}.items()
@@ -33,7 +34,7 @@ class Ellipsoid(Uncertainty):
 
     @classmethod
     def from_covariance(
-        cls, names: Sequence[str], covariance: Any, *, confidence: float = 0.99
+        cls, names: Sequence[str], covariance: ArrayLike, *, confidence: float = 0.99
     ) -> Self:
         """The smallest ellipsoid that holds a Gaussian offset with probability `confidence`.
 

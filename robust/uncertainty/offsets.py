@@ -73,7 +73,8 @@ class _NoRegion(Region):
 class Uncertainty(ABC):
     """What `Box`, `Ellipsoid` and `Samples` have in common."""
 
-    _rule: tuple[str, int] | None = None
+    sampling: tuple[str, int] | None = None
+    """The rule and the count of `sampled`."""
 
     def sampled(self, rule: str, count: int | None = None) -> Self:
         """The same set with other scenarios than the default. The zero offset is always one.
@@ -90,7 +91,7 @@ class Uncertainty(ABC):
         if count is None:
             count = 16 if rule == "sobol" else 3
         other = copy.copy(self)
-        other._rule = rule, checks.integer("count", count, 1 + (rule == "grid"), MAX_SCENARIOS)
+        other.sampling = rule, checks.integer("count", count, 1 + (rule == "grid"), MAX_SCENARIOS)
         return other
 
     def scenarios(self, problem: Problem) -> dict[str, Array]:
@@ -133,7 +134,7 @@ def region_of(uncertainty: Uncertainty | None, model: Model) -> Region:
 def scenario_offsets(uncertainty: Uncertainty | None, model: Model) -> Array:
     """A row of offsets on the model's givens for each distinct scenario. The first is zero."""
     region = region_of(uncertainty, model)
-    rule, count = (uncertainty and uncertainty._rule) or ("default", 0)
+    rule, count = (uncertainty and uncertainty.sampling) or ("default", 0)
     if rule == "sobol" and region.dimension:
         cube = sobol_points(region.dimension, count)
     elif rule == "grid":

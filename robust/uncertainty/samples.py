@@ -1,9 +1,9 @@
 """A finite list of offsets."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocp import checks
 from ocp.checks import Array
@@ -18,7 +18,9 @@ class Samples(Uncertainty):
     Each name has one offset for each sample, or one row for a vector. Every sample is a scenario.
     """
 
-    def __init__(self, samples: Mapping[str, Any] | None = None, /, **named: Any) -> None:
+    def __init__(
+        self, samples: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
+    ) -> None:
         self._samples = {
             name: np.atleast_1d(checks.numeric(f"The samples of {name!r}", values))
             for name, values in {

@@ -60,7 +60,7 @@ def test_on_a_node_the_lookup_gives_a_stored_plan_to_within_the_reported_error()
                 0
                 < np.abs(step.plan - best).max()
                 <= report.table_error
-                < np.ptp(exports.library("puck")._records(np.arange(48)).plans) / 65534
+                < np.ptp(exports.library("puck").store.records(np.arange(48)).plans) / 65534
             )
             assert np.isnan(step.worst_case).all()
 

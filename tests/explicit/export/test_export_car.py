@@ -84,7 +84,7 @@ def test_native_reaches_ipopts_value_along_a_lap(preset):
 
     def both(situation, preference, *starts):
         choices = [refine(situation, preference, *starts) for refine in solvers]
-        theirs, ours = (Aim(preference, mpc._frame).rank(one.trajectory) for one in choices)
+        theirs, ours = (Aim(preference, mpc.setup.frame).rank(one.trajectory) for one in choices)
         as_good.append(ours[0] <= theirs[0] + 1e-4 if theirs[0] else ours <= (0, theirs[1] + 1e-4))
         return choices[0]
 

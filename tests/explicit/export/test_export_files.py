@@ -101,7 +101,7 @@ def test_the_report_is_plain_data_and_states_the_sizes():
     header = Path(report.folder, "it.h").read_text()
     assert f"#define IT_WORKSPACE_BYTES {report.workspace_bytes}\n" in header
     assert report.ram_bytes > report.workspace_bytes + report.stack_bytes > report.workspace_bytes
-    nodes = exports.library("cart")._records(np.arange(16))
+    nodes = exports.library("cart").store.records(np.arange(16))
     stored = nodes.counts.sum() * (20 + 2) * 2 + 16 * 3 * 8 + 17 * 4
     assert stored <= report.table_bytes < stored + 512
     assert report.flash_bytes == report.table_bytes + report.code_bytes
@@ -213,7 +213,7 @@ def test_other_mistakes_get_one_message(tmp_path, monkeypatch):
         patch.setenv("CC", str(tmp_path / "absent"))
         with pytest.raises(OSError, match="C compiler"):
             export_c(mpc, tmp_path, name="it")
-    mpc._unexportable = ("robust_horizon",)
+    mpc = RobustMPC(problems.cart()[0], robust_horizon=1)
     with pytest.raises(ValueError, match="robust_horizon"):
         export_c(mpc, tmp_path, name="it")
     edited = RobustMPC(problem := small())

@@ -123,7 +123,7 @@ def test_a_free_horizon_counts_down():
 def test_the_filter_is_kalmans_on_a_linear_model():
     estimator = ExtendedKalmanFilter(
         CART,
-        {"position": 2 * CART._symbols("state")[0]},
+        {"position": 2 * CART.statement.symbols("state")[0]},
         measurement_noise=0.1,
         process_noise={"v": 0.02},
         initial={"x": 0, "v": 0},
@@ -144,7 +144,7 @@ def test_the_filter_is_kalmans_on_a_linear_model():
 
 
 def test_output_feedback():
-    outputs = {"y": ca.sinh(CART._symbols("state")[0])}
+    outputs = {"y": ca.sinh(CART.statement.symbols("state")[0])}
     estimator = ExtendedKalmanFilter(
         CART, outputs, measurement_noise=0.01, process_noise=1e-3, initial={"x": 0.8, "v": 0.5}
     )

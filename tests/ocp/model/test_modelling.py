@@ -198,7 +198,7 @@ def test_solving_after_an_edit_sees_the_edit():
     problem, now = classics.cart(), {"x": 1, "v": 0}
     assert solve(problem, now, weights={"error": 1})["u"].min() == pytest.approx(-1)
     problem.constraint(
-        "gentle", problem.parameter("least", default=-0.2) <= problem._symbols("control")
+        "gentle", problem.parameter("least", default=-0.2) <= problem.statement.symbols("control")
     )
     assert solve(problem, now, weights={"error": 1})["u"].min() == pytest.approx(-0.2)
 

@@ -76,7 +76,8 @@ def test_one_scenario_is_the_nominal_problem(build):
 def test_an_equality_that_the_uncertainty_cannot_reach_is_kept(method):
     problem = classics.bryson_denham(steps=12)
     problem.minimize(
-        "other", running=(problem.parameter("p", default=0) - problem._symbols("control")) ** 2
+        "other",
+        running=(problem.parameter("p", default=0) - problem.statement.symbols("control")) ** 2,
     )
     best = solve_minmax(problem, Box(p=(-1, 1)), method=method, guess={})
     assert best["v"][-1] == pytest.approx(-1)

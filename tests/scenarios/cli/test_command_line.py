@@ -1,9 +1,11 @@
 import json
 import sys
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import ROOT
 
 from explicit import Library
 from ocp import cache_directory
@@ -45,6 +47,11 @@ def command(capsys, monkeypatch, tmp_path):
         return exit.value.code, *capsys.readouterr()
 
     return run
+
+
+def test_the_version_is_that_of_the_project(command):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert command("--version")[:2] == (0, f"paretompc {project['version']}\n")
 
 
 @pytest.mark.parametrize("method", car_controllers.METHODS)

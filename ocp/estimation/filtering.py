@@ -1,0 +1,61 @@
+"""The arithmetic of the extended Kalman filter, on points of a model."""
+
+import casadi as ca
+import numpy as np
+
+from ..checks import Array
+from ..compiled import Buffered
+from ..model import Group, Point, Problem, model_of, require_unedited
+
+
+class Filtering:
+    """An estimate with its covariance. `process` and `measurement` are those of the noises."""
+
+    def __init__(
+        self, problem: Problem, outputs: Group, process: Array, measurement: Array
+    ) -> None:
+        self.problem, self.outputs = problem, outputs
+        self._model = model = model_of(problem)
+        self._process, self._measurement = process, measurement
+        self.state, self.covariance = np.zeros(model.states.size), np.zeros_like(process)
+        point = model.point._replace(algebraic=model.consistent(*model.point))
+        end = point.control + point.rate * point.duration / model.steps
+        self._transition = self._linearized(model.step(*point, end)[0])
+        self._observation = self._linearized(model.function("outputs", outputs.symbols)(*point))
+
+    def observe(self, point: Point) -> Array:
+        return self._observation(*point)[0]
+
+    def predict(self, point: Point) -> None:
+        state, jacobian = self._at_estimate(self._transition, point)
+        self.state, self.covariance = (
+            state,
+            jacobian @ self.covariance @ jacobian.T + self._process,
+        )
+
+    def update(self, measured: Array, point: Point) -> None:
+        seen = ~np.isnan(measured)
+        expected, jacobian = (part[seen] for part in self._at_estimate(self._observation, point))
+        noise, prior = self._measurement[np.ix_(seen, seen)], self.covariance
+        gain = np.linalg.solve(jacobian @ prior @ jacobian.T + noise, jacobian @ prior).T
+        self.state = self.state + gain @ (measured[seen] - expected)
+        # Joseph's form keeps the covariance symmetric and positive under rounding.
+        kept = np.eye(len(prior)) - gain @ jacobian
+        self.covariance = kept @ prior @ kept.T + gain @ noise @ gain.T
+
+    def _at_estimate(self, function: Buffered, point: Point) -> tuple[Array, Array]:
+        require_unedited(self.problem, self._model, "filter")
+        value, jacobian = function(*point._replace(state=self.state))
+        if not (np.isfinite(value).all() and np.isfinite(jacobian).all()):
+            raise ValueError(
+                "The model or an output is not finite at the estimate "
+                f"{self._model.states.split(self.state)}. "
+                "Start from another initial=, and give the inputs that the outputs depend on."
+            )
+        return value, jacobian.reshape(len(value), -1)
+
+    def _linearized(self, expression: ca.SX) -> Buffered:
+        jacobian = ca.jacobian(expression, self._model.point.state)
+        return Buffered(
+            self._model.function("linearized", ca.densify(expression), ca.densify(jacobian.T))
+        )

@@ -1,0 +1,94 @@
+"""What a problem has been told so far, as plain data."""
+
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+
+from .. import checks
+from .expressions import Expression, owned
+from .variables import Variable, stack
+
+_KINDS = ("state", "algebraic", "control", "rate", "parameter")
+
+
+@dataclass(frozen=True)
+class Free:
+    """A final time that the solver chooses.
+
+    Parameters
+    ----------
+    guess
+        Where the search starts.
+    bounds
+        The shortest and the longest horizon; None is no bound beyond being positive.
+    """
+
+    guess: float = 1.0
+    bounds: tuple[float | None, float | None] = (None, None)
+
+    def __post_init__(self) -> None:
+        checks.positive("The guess of a free horizon", self.guess)
+        shortest, longest = self.limits()
+        if shortest > longest:
+            raise ValueError(f"The bounds of a free horizon are crossed: {self.bounds}. Swap them.")
+
+    def limits(self) -> tuple[float, float]:
+        """The shortest and the longest horizon, as numbers."""
+        what = "The bounds of a free horizon"
+        lower, upper = checks.pair(what, self.bounds)
+        sides = [0 if lower is None else lower, np.inf if upper is None else upper]
+        shortest, longest = checks.vector(what, sides, 2, finite=False)
+        if shortest < 0:
+            raise ValueError(f"{what} must not be negative, got {self.bounds}.")
+        return float(shortest or 1e-6 * self.guess), float(longest)
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    name: str
+    sign: float
+    running: ca.SX
+    stage: ca.SX
+    terminal: ca.SX
+    scale: float | None
+    reference: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    name: str
+    rows: list[tuple[ca.SX, bool]]
+    at: str
+    soft: float | None
+
+
+@dataclass(eq=False)
+class Statement:
+    """The declarations of a `Problem`, which checks and adds them. `revision` counts its edits."""
+
+    horizon: float | Free
+    steps: int
+    integrator: str
+    substeps: int
+    inputs: str
+    discrete: bool
+    time: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
+    duration: ca.SX = field(default_factory=lambda: ca.SX.sym("T"))
+    variables: dict[str, list[Variable]] = field(default_factory=lambda: {k: [] for k in _KINDS})
+    derivatives: dict[str, ca.SX] = field(default_factory=dict)
+    residuals: dict[str, ca.SX] = field(default_factory=dict)
+    objectives: list[Objective] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    revision: int = 0
+
+    def names(self, kind: str) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables[kind])
+
+    def symbols(self, *kinds: str) -> ca.SX:
+        return stack(variable.symbol for kind in kinds for variable in self.variables[kind])
+
+    def owned(self, what: str, value: Expression, size: int | None = None) -> ca.SX:
+        """`value` as a column of expressions in these symbols alone."""
+        symbols = ca.vertcat(self.symbols(*_KINDS), self.time, self.duration)
+        return owned(what, value, symbols, size)
