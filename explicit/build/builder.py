@@ -237,7 +237,7 @@ def _search_space(domain: Domain, header: Header, polish: bool) -> SearchSpace:
     node, givens = ca.SX.sym("node", len(domain.columns)), ca.SX(ca.DM(domain.fixed))
     givens[domain.columns] = node
     state, parameters = givens[: model.states.size, 0], givens[model.states.size :, 0]
-    no_last_input_or_time = ca.SX.zeros(2 * model.controls.size + 1)
+    no_last_input_or_time = ca.SX.zeros(2 * model.controls.size + 2)
     conditions = stack([state, *[parameters] * (model.steps + 1), no_last_input_or_time])
     offsets = ca.SX(ca.DM(layout.packed(header.offsets)))
     return SearchSpace.of(model, layout, node, conditions, offsets, polish)

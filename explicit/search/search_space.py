@@ -57,7 +57,7 @@ class SearchSpace:
         outcomes = costs + ca.kron(penalties, ca.DM.ones(len(model.objectives)))
         violation = ca.if_else(violation <= _ROUNDING, 0, violation)
         controls = model.controls.size
-        previous, known = ca.vertsplit(conditions[-2 * controls - 1 : -1], controls)
+        previous, known = ca.vertsplit(conditions[-2 * controls - 2 : -2], controls)
         sides = bounds_function(model, layout)(conditions, offsets)[:4]
         return cls(
             ca.Function("score", [decision, node], [outcomes, violation, penalties]),

@@ -23,12 +23,15 @@ class Conditions:
     parameters: Array
     previous: Array
     time: float = 0.0
+    elapsed: float = 0.0
+    """For how long the last input has been applied; 0 stands for one step."""
 
     def packed(self) -> Array:
         """All as one vector, in the order of `Horizon.conditions`."""
         known = ~np.isnan(self.previous)
         previous = np.where(known, self.previous, 0.0)
-        return np.concatenate([self.state, self.parameters.ravel(), previous, known, [self.time]])
+        clock = [self.time, self.elapsed]
+        return np.concatenate([self.state, self.parameters.ravel(), previous, known, clock])
 
 
 def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:

@@ -95,9 +95,16 @@ class Horizon:
         self.parameters = ca.SX.sym("parameters", model.parameters.size, model.steps + 1)
         self.previous = ca.SX.sym("previous", model.controls.size)
         self.known = ca.SX.sym("known", model.controls.size)
-        self.time = ca.SX.sym("time")
+        self.time, self.elapsed = ca.SX.sym("time"), ca.SX.sym("elapsed")
         self.conditions = stack(
-            [self.state, ca.vec(self.parameters), self.previous, self.known, self.time]
+            [
+                self.state,
+                ca.vec(self.parameters),
+                self.previous,
+                self.known,
+                self.time,
+                self.elapsed,
+            ]
         )
         shifted = np.array(layout.shifted, dtype=bool)
         self._shifts = ca.SX.zeros(model.givens.size, layout.scenarios)
@@ -187,7 +194,12 @@ class Horizon:
             if node < model.steps:
                 state, algebraic, cost = stepper.advance(scenario, node, point, controls[node + 1])
                 costs += cost
-        return Path(plan, points, costs + model.terminal(*points[-1]), self._rows(points))
+        limited = list(points)
+        if not model.linear_inputs:
+            # A limit on the first rate is about the time that has really passed.
+            passed = ca.if_else(self.elapsed > 0, self.elapsed, length)
+            limited[0] = points[0]._replace(rate=rates[0] * length / passed)
+        return Path(plan, points, costs + model.terminal(*points[-1]), self._rows(limited))
 
     def _rows(self, points: list[Point]) -> list[Row]:
         rows, always = [], ca.SX(1)
