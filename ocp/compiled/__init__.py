@@ -1,10 +1,11 @@
-"""Running CasADi functions fast: buffers, the C compiler and its cache, and SIMD."""
+"""Running CasADi functions fast: buffers, the C compiler and its cache, SIMD, and signals."""
 
 from .batch import CompiledFunction
 from .buffered import Buffered
 from .compiler import CompileError, has_compiler, load_c, package_source
 from .files import atomic_write, cache_directory
 from .operations import ARITHMETIC, BINARY_LIBM, UNARY_LIBM, code_of, libm_calls
+from .signals import passing_signals
 from .vectorize import calls_libm, can_vectorize
 
 __all__ = [
@@ -23,4 +24,5 @@ __all__ = [
     "libm_calls",
     "load_c",
     "package_source",
+    "passing_signals",
 ]

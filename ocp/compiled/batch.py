@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import io
+import threading
 import warnings
 from collections.abc import Callable
 
@@ -26,10 +27,12 @@ _SIMD_FLAGS = (
     *("-fno-builtin-sin", "-fno-builtin-cos"),
 )
 _INTERPRETED_ROWS = 32
+_REDIRECTING = threading.Lock()
+_STATIC_MEMORY = threading.Lock()
 
 
 class CompiledFunction:
-    """A CasADi function, compiled to be called on whole populations.
+    """A CasADi function, compiled to be called on whole populations, from any thread.
 
     Parameters
     ----------
@@ -66,7 +69,10 @@ class CompiledFunction:
         return outputs
 
     def bind(self, arrays: list[Array]) -> tuple[Callable[[], None], list[Array]]:
-        """A call that fills the outputs from what the contiguous `arrays` hold at the time."""
+        """A call that fills the outputs from what the contiguous `arrays` hold at the time.
+
+        The arrays and outputs are the caller's: each thread must bind its own.
+        """
         shapes = [array.shape for array in arrays]
         if [shape[1:] for shape in shapes] != [(size,) for size in self._input_sizes]:
             raise ValueError(f"The arguments must have {self._input_sizes} columns, got {shapes}.")
@@ -119,9 +125,10 @@ class CompiledFunction:
                 failure = error
         if generated := _casadi_source(function):
             try:
-                return "c", load_c(
-                    generated + sizes + package_source("ocp.compiled", "batch_scalar.c")
-                ).batch
+                source = generated + sizes + package_source("ocp.compiled", "batch_scalar.c")
+                batch = load_c(source).batch
+                # A solver in CasADi's C keeps its memory in static variables.
+                return "c", _one_at_a_time(batch) if "_mem_counter" in generated else batch
             except CompileError as error:
                 failure = error
         if failure:
@@ -144,12 +151,23 @@ def _casadi_source(function: ca.Function) -> str | None:
     """CasADi's C for `function`, or None if it calls something that has no C form."""
     generator = ca.CodeGenerator("kernel")
     try:
-        with contextlib.redirect_stderr(io.StringIO()):  # it warns of each missing form
+        with (
+            _REDIRECTING,
+            contextlib.redirect_stderr(io.StringIO()),
+        ):  # it warns of each missing form
             generator.add(function)
     except RuntimeError:
         return None
     source = generator.dump()
     return None if "#error" in source else source
+
+
+def _one_at_a_time(batch: Callable[..., int]) -> Callable[..., int]:
+    def locked(*arguments: object) -> int:
+        with _STATIC_MEMORY:
+            return batch(*arguments)
+
+    return locked
 
 
 def _pointers(arrays: list[Array]) -> ctypes.Array:

@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 from .files import atomic_write, cache_directory
 
-# No -ffast-math: NaN has to reach the outputs.
-_FLAGS = ("-shared", "-fPIC", "-fno-math-errno")
+# No -ffast-math: NaN has to reach the outputs. No fused multiply-add: it leaves r * r - u * u a
+# little below zero at u = r, and the root of that is NaN.
+_FLAGS = ("-shared", "-fPIC", "-fno-math-errno", "-ffp-contract=off")
 
 
 class CompileError(RuntimeError):

@@ -11,7 +11,7 @@ from .operations import ARITHMETIC, libm_calls
 
 _TEMPLATES = {
     **ARITHMETIC,
-    **libm_calls("each_"),
+    **{code: call.replace("(", "(exact, ") for code, call in libm_calls("each_").items()},
     ca.OP_FABS: "ABS({0})",
     ca.OP_LT: "TRUTH({0} < {1})",
     ca.OP_LE: "TRUTH({0} <= {1})",
@@ -52,7 +52,7 @@ class _Operation:
 
 
 def kernel_source(function: ca.Function) -> str:
-    """C for `kernel(lanes *w)`, where `w` holds the inputs, the outputs, then scratch values."""
+    """C for `kernel(w, exact)`, where `w` holds the inputs, the outputs, then scratch values."""
     # CasADi lists one scenario after another. In order of depth they interleave, and the CPU
     # overlaps their sines and divisions.
     operations = sorted(_operations(function), key=lambda operation: operation.depth)
@@ -73,15 +73,16 @@ def kernel_source(function: ca.Function) -> str:
 
     lines, calls = [], []
     for part, members in groupby(operations, key=lambda operation: part_of[operation.number]):
-        lines.append(f"__attribute__((noinline)) static void part{part}(lanes *restrict w) {{")
+        lines.append("__attribute__((noinline))")
+        lines.append(f"static void part{part}(lanes *restrict w, int exact) {{")
         for operation in members:
             number = operation.number
             value = operation.template.format(*(name(one, part) for one in operation.operands))
             store = f"{slots[number]} = " if number in slots else ""
             lines.append(f"const lanes v{number} = {store}{value};")
         lines.append("}")
-        calls.append(f"part{part}(w);")
-    lines.append(f"static void kernel(lanes *w) {{ {' '.join(calls)} }}")
+        calls.append(f"part{part}(w, exact);")
+    lines.append(f"static void kernel(lanes *w, int exact) {{ {' '.join(calls)} }}")
     lines.append(f"#define WORK {scratch + len(slots) + 1}")
     return "\n".join(lines)
 

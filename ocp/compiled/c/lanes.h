@@ -30,14 +30,23 @@ VECTORIZED double tan(double), asin(double), acos(double), atan(double), atan2(d
 #endif
 #endif
 
-#define EACH_LANE(name, parameters, value)                        \
-    __attribute__((noinline, unused)) static lanes name parameters { \
-        lanes result;                                             \
-        _Pragma("omp simd") for (int i = 0; i < LANES; ++i) result[i] = value; \
-        return result;                                            \
+/* The vector functions are a few units in the last place off. `exact` asks for the scalar ones,
+ * through a pointer that the compiler cannot see through. */
+#define EACH_LANE(f, whole, one_lane, ...)                                            \
+    __attribute__((noinline, unused)) static lanes exact_##f(__VA_ARGS__) {           \
+        __typeof__(f) *volatile scalar = f;                                           \
+        lanes result;                                                                 \
+        for (int i = 0; i < LANES; ++i) result[i] = scalar one_lane;                  \
+        return result;                                                                \
+    }                                                                                 \
+    __attribute__((noinline, unused)) static lanes each_##f(int exact, __VA_ARGS__) { \
+        if (exact) return exact_##f whole;                                            \
+        lanes result;                                                                 \
+        _Pragma("omp simd") for (int i = 0; i < LANES; ++i) result[i] = f one_lane;   \
+        return result;                                                                \
     }
-#define UNARY(f) EACH_LANE(each_##f, (lanes a), f(a[i]))
-#define BINARY(f) EACH_LANE(each_##f, (lanes a, lanes b), f(a[i], b[i]))
+#define UNARY(f) EACH_LANE(f, (a), (a[i]), lanes a)
+#define BINARY(f) EACH_LANE(f, (a, b), (a[i], b[i]), lanes a, lanes b)
 
 UNARY(sqrt) UNARY(exp) UNARY(expm1) UNARY(log) UNARY(log1p) UNARY(erf) UNARY(floor) UNARY(ceil)
 UNARY(sin) UNARY(cos) UNARY(tan) UNARY(asin) UNARY(acos) UNARY(atan)
