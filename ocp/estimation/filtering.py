@@ -5,14 +5,18 @@ import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from ..model import Group, Point, Problem, model_of, require_unedited
+from ..model import Group, Point, Problem, model_of, require_unedited, stack
+from .periods import period_of
 
 
 class Filtering:
-    """An estimate with its covariance. `process` and `measurement` are those of the noises."""
+    """An estimate with its covariance. `process` and `measurement` are those of the noises.
+
+    `periods` has that of each output: 0 for none, and NaN to find it from the output's expression.
+    """
 
     def __init__(
-        self, problem: Problem, outputs: Group, process: Array, measurement: Array
+        self, problem: Problem, outputs: Group, process: Array, measurement: Array, periods: Array
     ) -> None:
         self.problem, self.outputs = problem, outputs
         self._model = model = model_of(problem)
@@ -22,6 +26,12 @@ class Filtering:
         end = point.control + point.rate * point.duration / model.steps
         self._transition = self._linearized(model.step(*point, end)[0])
         self._observation = self._linearized(model.function("outputs", outputs.symbols)(*point))
+        unknowns = ca.vertcat(model.point.state, model.point.algebraic)
+        found = stack(
+            period_of(output, unknowns) if np.isnan(period) else ca.SX(period)
+            for output, period in zip(outputs.symbols.elements(), periods, strict=True)
+        )
+        self._periods = Buffered(model.function("periods", ca.densify(found)))
 
     def observe(self, point: Point) -> Array:
         return self._observation(*point)[0]
@@ -37,8 +47,14 @@ class Filtering:
         seen = ~np.isnan(measured)
         expected, jacobian = (part[seen] for part in self._at_estimate(self._observation, point))
         noise, prior = self._measurement[np.ix_(seen, seen)], self.covariance
-        gain = np.linalg.solve(jacobian @ prior @ jacobian.T + noise, jacobian @ prior).T
-        self.state = self.state + gain @ (measured[seen] - expected)
+        # In units of each output's own spread, so that a large one does not drown a small one.
+        total = jacobian @ prior @ jacobian.T + noise
+        spread = np.sqrt(total.diagonal())[:, None]
+        gain = (np.linalg.solve(total / spread / spread.T, jacobian @ prior / spread) / spread).T
+        surprise, periods = measured[seen] - expected, self._periods(*point)[0][seen]
+        wraps = periods > 0  # these are compared the short way round
+        surprise[wraps] -= periods[wraps] * np.round(surprise[wraps] / periods[wraps])
+        self.state = self.state + gain @ surprise
         # Joseph's form keeps the covariance symmetric and positive under rounding.
         kept = np.eye(len(prior)) - gain @ jacobian
         self.covariance = kept @ prior @ kept.T + gain @ noise @ gain.T

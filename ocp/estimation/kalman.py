@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array, Numbers
+from ..compiled import passing_signals
 from ..model import (
     Expression,
     Group,
@@ -39,8 +40,12 @@ class ExtendedKalmanFilter:
         What the model misses of the states in one step.
     measurement_noise
         The noise on the outputs.
+    periodic
+        The period of outputs that wrap around, by name, such as `{"compass": 2 * np.pi}`. Those
+        written with atan2, fmod, remainder or floor are found without it; 0 turns that off.
     """
 
+    @passing_signals()
     def __init__(
         self,
         problem: Problem,
@@ -50,6 +55,7 @@ class ExtendedKalmanFilter:
         process_noise: Numbers = 0.0,
         initial: Now = None,
         initial_error: Numbers = 1.0,
+        periodic: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self._problem, self._model = problem, model_of(problem)
         model = self._model
@@ -63,16 +69,21 @@ class ExtendedKalmanFilter:
         self._outputs = Group(
             Variable(name, y, y, y, np.ones(y.numel()), None) for name, y in columns.items()
         )
-        for name in check_names(model, initial):
-            checks.choice("state", name, model.states.slices)
+        states = check_names(model, initial, "initial", [model.states], "state")
         placeholders = dict.fromkeys(model.parameters.slices, 0.0)
-        self._initial = read_conditions(model, placeholders | dict(initial or {})).state
+        self._initial = read_conditions(model, placeholders | dict(states)).state
         self._initial_covariance = _covariance("initial_error", initial_error, model.states)
         process = _covariance("process_noise", process_noise, model.states)
         measurement = _covariance("measurement_noise", measurement_noise, self._outputs)
-        if np.linalg.eigvalsh(measurement).min() <= 0:
+        spread = np.sqrt(np.maximum(measurement.diagonal(), 0))
+        if not spread.all() or np.linalg.eigvalsh(measurement / np.outer(spread, spread))[0] <= 0:
             raise ValueError("measurement_noise must be positive for every output.")
-        self.filtering = Filtering(problem, self._outputs, process, measurement)
+        periods = checks.place(
+            "The period of", "output", checks.named("periodic", periodic), self._outputs.places
+        )
+        if (periods < 0).any():
+            raise ValueError(f"A period must not be negative, got {periodic!r}.")
+        self.filtering = Filtering(problem, self._outputs, process, measurement, periods)
         self.reset()
 
     @property
@@ -87,15 +98,18 @@ class ExtendedKalmanFilter:
 
     @covariance.setter
     def covariance(self, covariance: Array) -> None:
-        self.filtering.covariance = covariance
+        self.filtering.covariance = checks.covariance(
+            "covariance", covariance, self._model.states.labels
+        )
 
     def reset(self) -> None:
         """Return to the first estimate."""
-        self.filtering.state, self.covariance = (
+        self.filtering.state, self.filtering.covariance = (
             self._initial.copy(),
             self._initial_covariance.copy(),
         )
 
+    @passing_signals()
     def predict(self, given: Mapping[str, Signal], *, time: float = 0.0) -> None:
         """Move the estimate one step on from `time`, under the inputs and parameters `given`."""
         point = self._point(given, time)
@@ -103,6 +117,7 @@ class ExtendedKalmanFilter:
             raise ValueError(f"predict() needs every input: {', '.join(self._problem.controls)}.")
         self.filtering.predict(point)
 
+    @passing_signals()
     def update(
         self, measured: Mapping[str, ArrayLike], given: Now = None, *, time: float = 0.0
     ) -> dict[str, Array]:
@@ -110,10 +125,8 @@ class ExtendedKalmanFilter:
 
         `given` holds the parameters, and the inputs if an output depends on them.
         """
-        values = np.full(self._outputs.size, np.nan)
-        for name, value in measured.items():
-            where = self._outputs.slices[checks.choice("output", name, self._outputs.slices)]
-            values[where] = checks.vector(f"The output {name!r}", value, where.stop - where.start)
+        named = checks.named("measured", measured)
+        values = checks.place("The output", "output", named, self._outputs.places)
         self.filtering.update(values, self._point(given, time))
         return self.state
 
@@ -136,11 +149,8 @@ class ExtendedKalmanFilter:
 
 def deviations(what: str, given: Numbers, group: Group) -> Array:
     """A standard deviation for each component of `group`, from one number or numbers by name."""
-    values = np.zeros(group.size)
-    if isinstance(given, Mapping):
-        for name, value in given.items():
-            where = group.slices[checks.choice(f"name in {what}", name, group.slices)]
-            values[where] = checks.vector(f"{what} of {name!r}", value, where.stop - where.start)
+    if (named := checks.by_name(what, given)) is not None:
+        values = np.nan_to_num(checks.place(f"{what} of", f"name in {what}", named, group.places))
     else:
         values = checks.vector(what, given, group.size)
     if (values < 0).any():
@@ -151,4 +161,6 @@ def deviations(what: str, given: Numbers, group: Group) -> Array:
 def _covariance(what: str, given: Numbers, group: Group) -> Array:
     if isinstance(given, Mapping) or np.ndim(given) < 2:
         return np.diag(deviations(what, given, group) ** 2)
-    return checks.covariance(what, given, group.size)
+    for label in checks.matrix_labels(what, given) or ():
+        checks.choice(f"name in {what}", label, group.labels)
+    return checks.covariance(what, given, group.labels)

@@ -1,7 +1,8 @@
 """The numbers that one solve starts from, read from the user's `now`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array, Numbers
 from .snapshot import Model
+from .variables import Group, Variable, component_labels
 
 Signal = ArrayLike | Callable[[float], ArrayLike]
-"""A constant, a value for each step, or a function of time."""
+"""A constant, a value for each step, a function of time, or a Series or DataFrame over time."""
 Now = Mapping[str, Signal] | None
 
 
@@ -42,11 +44,13 @@ def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
     for name, value in now.items():
         if name in model.states:
             where = model.states.slices[name]
-            state[where] = checks.vector(f"The state {name!r}", value, where.stop - where.start)
+            state[where] = checks.vector(
+                f"The state {name!r}", value, where.stop - where.start, name=name
+            )
         elif name in model.controls:
             where = model.controls.slices[name]
             what = f"The last applied input {name!r}"
-            previous[where] = checks.vector(what, value, where.stop - where.start)
+            previous[where] = checks.vector(what, value, where.stop - where.start, name=name)
         else:
             parameters[:, model.parameters.slices[name]] = _parameter(model, name, value, time)
     for variable in model.givens:
@@ -61,35 +65,104 @@ def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
     return Conditions(state, parameters, previous, time)
 
 
-def check_names(model: Model, now: Now) -> Mapping[str, Signal]:
-    """`now` as a mapping that holds only names of states, parameters and controls."""
-    if now is None:
-        return {}
-    if not hasattr(now, "items"):
-        raise TypeError(f"now must map names to values, such as {{'x': 1.0}}, got {now!r}.")
-    for name in now.keys():  # noqa: SIM118 (a pandas Series iterates over its values)
-        if name not in model.givens and name not in model.controls:
-            raise checks.unknown("state or parameter", name, model.givens.slices)
-    return now
+def check_names(
+    model: Model,
+    given: Any,
+    what: str = "now",
+    groups: Sequence[Group] = (),
+    kind: str = "state or parameter",
+) -> Mapping[str, Signal]:
+    """`given` by the names of whole variables of `groups`: by default those that `now` takes.
+
+    It is a mapping, a Series or a DataFrame, and may name the components of a vector one by one.
+    """
+    groups = groups or (model.givens, model.controls)
+    if type(given) is not dict:
+        if checks.is_pandas(given) and not any("t" in group for group in groups):
+            given = _indexed_by_time(given)
+        given = checks.named(what, given)
+    for name in given:
+        for group in groups:
+            if name in group.slices:
+                break
+        else:
+            return _gathered(model, given, groups, kind)
+    return given
+
+
+def _indexed_by_time(table: Any) -> Any:
+    """A table with a column `t`, as `to_frame()` gives it, with that column as its index."""
+    has_column = table.ndim == 2 and "t" in table and not checks.has_labels(table.index)
+    return table.set_index("t") if has_column else table
+
+
+def _gathered(
+    model: Model, given: Mapping[str, Signal], groups: Sequence[Group], kind: str
+) -> dict[str, Signal]:
+    """`given` with the components of each vector put together."""
+    for name in given:
+        if not any(name in group.places for group in groups):
+            raise checks.unknown(kind, name, [one for group in groups for one in group.slices])
+    whole = dict(given)
+    for variable in (variable for group in groups for variable in group if variable.size > 1):
+        labels = component_labels(variable.name, variable.size)
+        if parts := {label: whole.pop(label) for label in labels if label in whole}:
+            if variable.name in whole:
+                raise ValueError(
+                    f"{variable.name!r} is given twice: name a vector or its components, not both."
+                )
+            whole[variable.name] = _joined(variable, parts, model.duration / model.steps)
+    return whole
+
+
+def _joined(variable: Variable, given: Mapping[str, Signal], step: float) -> Signal:
+    """One signal from those of a vector's components. The others keep their defaults."""
+    parts: list[Any] = []
+    for index, label in enumerate(component_labels(variable.name, variable.size)):
+        what = f"The value of {label!r}"
+        if label in given:
+            part: Any = given[label]
+        elif variable.default is not None:
+            part = variable.default[index]
+        else:
+            raise ValueError(f"{what} is missing: give every component of {variable.name!r}.")
+        if checks.is_pandas(part) and len(part) == 1:
+            part = part.iloc[0]
+        part = checks.signal(what, part, 1, step, label)
+        parts.append(part if callable(part) else checks.numeric(what, part))
+    shapes = {part.shape for part in parts if not callable(part) and part.size != 1}
+    if len(shapes) + any(map(callable, parts)) > 1:
+        raise ValueError(
+            f"The components of {variable.name!r} must be arrays of one length, or else functions "
+            "of time and forecasts. Constants go with either."
+        )
+    if any(map(callable, parts)):
+        return lambda time: np.hstack([part(time) if callable(part) else part for part in parts])
+    return np.stack(np.broadcast_arrays(*map(np.squeeze, parts)), axis=-1)
 
 
 def _parameter(model: Model, name: str, value: Signal, time: float) -> Array:
     what, where = f"The parameter {name!r}", model.parameters.slices[name]
+    size, length = where.stop - where.start, model.duration / model.steps
+    value = checks.signal(what, value, size, length, name)
     if callable(value) and model.free_time:
         raise ValueError(
-            f"{what} cannot be a function of time while the horizon is free, since the steps' "
-            "times are unknown. Write it as an expression of problem.time instead."
+            f"{what} cannot be a function of time or a forecast while the horizon is free, since "
+            "the steps' times are unknown. Write it as an expression of problem.time instead."
         )
-    times = time + np.arange(model.steps + 1) * (model.duration / model.steps)
-    return over_horizon(what, value, where.stop - where.start, times)
+    return over_horizon(what, value, size, time + np.arange(model.steps + 1) * length)
 
 
 def over_horizon(what: str, value: Signal, size: int, times: Array) -> Array:
-    """A row for each of `times`, from a constant, a function of time or an array.
+    """A row for each of `times`, from a constant, a function of time, a forecast or an array.
 
     An array may lack the last row, which then repeats the one before.
     """
     count = len(times)
+    if checks.is_pandas(value):
+        value = checks.signal(what, value, size, times[1] - times[0])
+    if isinstance(value, checks.Forecast):
+        return value(times)
     if callable(value):
         return np.array(
             [checks.vector(f"{what} at t = {t:g}", value(t), size) for t in times.tolist()]
@@ -114,10 +187,10 @@ def read_weights(model: Model, what: str, weights: Numbers | None) -> Array:
     names = model.objective_names
     if weights is None:
         return np.ones(len(names))
-    if isinstance(weights, Mapping):
-        for name in weights:
+    if (named := checks.by_name(what, weights)) is not None:
+        for name in named:
             checks.choice("objective", name, names)
-        weights = np.array([checks.number(what, weights.get(name, 0.0)) for name in names])
+        weights = np.array([checks.number(f"{what} of {n!r}", named.get(n, 0.0)) for n in names])
     array = np.atleast_1d(checks.numeric(what, weights))
     if array.shape != (len(names),):
         raise ValueError(

@@ -106,8 +106,8 @@ def read_preference(model: Model, preference: Numbers | None) -> Array:
 def _per_objective(model: Model, field: str, given: Any) -> Array:
     names = model.objective_names
     values = np.array([getattr(objective, field) for objective in model.objectives], dtype=float)
-    if hasattr(given, "items"):
-        for name, value in given.items():
+    if (named := checks.by_name(f"The {field} of the objectives", given)) is not None:
+        for name, value in named.items():
             index = names.index(checks.choice("objective", name, names))
             values[index] = checks.number(f"The {field} of {name!r}", value)
     elif given is not None:

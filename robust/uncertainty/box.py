@@ -1,6 +1,7 @@
 """A box of offsets."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,9 +29,10 @@ class Box(Uncertainty):
         self, intervals: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike
     ) -> None:
         self._intervals: dict[str, tuple[Array, Array]] = {}
-        for name, interval in {**(intervals or {}), **named}.items():
+        for name, interval in {**checks.named("intervals", _by_column(intervals)), **named}.items():
             what = f"The interval of {name!r}"
-            lower, upper = (checks.numeric(what, side) for side in checks.pair(what, interval))
+            sides = checks.pair(what, _by_column(interval))
+            lower, upper = (checks.numeric(what, checks.in_order(what, s, name)) for s in sides)
             if lower.ndim and upper.ndim and lower.shape != upper.shape:
                 raise ValueError(f"{what} has sides of shapes {lower.shape} and {upper.shape}.")
             if (lower > upper).any():
@@ -52,6 +54,12 @@ class Box(Uncertainty):
             for side, value in zip(sides, self._intervals[name], strict=True):
                 side[columns] = checks.vector(f"The interval of {name!r}", value, len(columns))
         return _BoxRegion(model, *sides)
+
+
+def _by_column(given: Any) -> Any:
+    """A DataFrame whose columns are the lower and upper sides, turned so that they are its rows."""
+    is_table = checks.is_pandas(given) and given.ndim == 2
+    return given.T if is_table and checks.side_labels(given.columns) else given
 
 
 class _BoxRegion(Region):

@@ -1,7 +1,8 @@
 """An ellipsoid of offsets."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,15 +22,14 @@ class Ellipsoid(Uncertainty):
     """
 
     def __init__(self, radii: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> None:
-        self._radii = {
-            name: checks.numeric(f"The radius of {name!r}", radius)
-            for name, radius in {**(radii or {}), **named}.items()
-        }
-        for name, radius in self._radii.items():
+        self._radii: dict[str, Array] = {}
+        for name, given in {**checks.named("radii", radii), **named}.items():
+            what = f"The radius of {name!r}"
+            self._radii[name] = radius = checks.numeric(what, checks.in_order(what, given, name))
             if (radius < 0).any():
-                raise ValueError(f"The radius of {name!r} must not be negative, got {radius}.")
+                raise ValueError(f"{what} must not be negative, got {radius}.")
         self._names = list(self._radii)
-        self._covariance: Array | None = None
+        self._covariance: Any = None
         self._confidence = 0.0
 
     @classmethod
@@ -39,11 +39,17 @@ class Ellipsoid(Uncertainty):
         """The smallest ellipsoid that holds a Gaussian offset with probability `confidence`.
 
         For a filter's estimate: `Ellipsoid.from_covariance(problem.states, filter.covariance)`.
+        A DataFrame is read by its labels, and may hold more than `names`.
         """
         matrix = np.atleast_2d(checks.numeric("covariance", covariance))
         ellipsoid = cls()
         ellipsoid._names = [names] if isinstance(names, str) else list(names)
-        ellipsoid._covariance = checks.covariance("covariance", matrix, len(matrix))
+        if labels := checks.matrix_labels("covariance", covariance):
+            checks.covariance("covariance", covariance, labels)
+            # Kept with its labels: which components a name stands for, only a problem can say.
+            ellipsoid._covariance = copy.deepcopy(covariance)
+        else:
+            ellipsoid._covariance = checks.covariance("covariance", matrix, range(len(matrix)))
         ellipsoid._confidence = checks.number("confidence", confidence)
         if not 0 < confidence < 1:
             raise ValueError(f"confidence must lie between 0 and 1, got {confidence}.")
@@ -67,9 +73,8 @@ class Ellipsoid(Uncertainty):
 
         from scipy.special import chdtri
 
-        covariance = checks.covariance(
-            f"The covariance of {self._names}", self._covariance, len(columns)
-        )
+        labels = [model.givens.labels[column] for column in columns]
+        covariance = checks.covariance(f"The covariance of {self._names}", self._covariance, labels)
         # Through the correlations, so that a small unit is not taken for a missing direction.
         deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
         units = np.where(deviations > 0, deviations, 1.0)

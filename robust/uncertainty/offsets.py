@@ -31,6 +31,10 @@ class Region(ABC):
         offsets[:, self._columns] = self._image(cube)
         return offsets
 
+    def scenarios(self, cube: Array) -> Array:
+        """The zero offset, then the offsets at the points `cube`, each once."""
+        return _distinct(np.vstack([np.zeros(self._width), self.offsets(cube)]))
+
     def extremes(self) -> Array:
         """The points of the cube that are this set's vertices."""
         return _lattice([-1.0, 1.0], self.dimension)
@@ -131,8 +135,13 @@ def region_of(uncertainty: Uncertainty | None, model: Model) -> Region:
     return uncertainty._region(model) if uncertainty else _NoRegion(model, [], 0)
 
 
-def scenario_offsets(uncertainty: Uncertainty | None, model: Model) -> Array:
-    """A row of offsets on the model's givens for each distinct scenario. The first is zero."""
+def scenario_offsets(
+    uncertainty: Uncertainty | None, model: Model, *, repeats: bool = True
+) -> Array:
+    """A row of offsets on the model's givens for each scenario. The first is zero.
+
+    `repeats` keeps samples that are equal. They weigh in a mean, and only burden a worst case.
+    """
     region = region_of(uncertainty, model)
     rule, count = (uncertainty and uncertainty.sampling) or ("default", 0)
     if rule == "sobol" and region.dimension:
@@ -141,7 +150,12 @@ def scenario_offsets(uncertainty: Uncertainty | None, model: Model) -> Array:
         cube = _lattice(np.linspace(-1, 1, count).tolist(), region.dimension)
     else:
         cube = region.extremes() if rule == "vertices" else region.few()
-    offsets = np.vstack([np.zeros(model.givens.size), region.offsets(cube)]) + 0.0  # no -0.0
+    offsets = region.scenarios(cube)
+    return offsets if repeats else _distinct(offsets)
+
+
+def _distinct(offsets: Array) -> Array:
+    offsets = offsets + 0.0  # no -0.0
     return offsets[np.sort(np.unique(offsets, axis=0, return_index=True)[1])]
 
 

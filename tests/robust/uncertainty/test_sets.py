@@ -57,7 +57,7 @@ def test_an_ellipsoid_from_a_covariance_holds_its_confidence():
 
 def test_radii_and_samples():
     assert rows(Ellipsoid(a=2, b=3)).tolist() == [[0, 0], [-2, 0], [0, -3], [2, 0], [0, 3]]
-    assert rows(Samples(a=[1, 2, 1], b=[3, 4, 3])).tolist() == [[0, 0], [1, 3], [2, 4]]
+    assert rows(Samples(a=[1, 2, 1], b=[3, 4, 3])).tolist() == [[0, 0], [1, 3], [2, 4], [1, 3]]
 
 
 @pytest.mark.parametrize(
