@@ -21,6 +21,8 @@ class Run(Signals):
         The controller's answer to each solve.
     success
         Whether every one of them succeeded.
+    arrived
+        Whether the run ended because a free horizon was used up.
     measured
         The states as the controller saw them at each node, by name: noisy, or estimated.
     parameters
@@ -28,7 +30,13 @@ class Run(Signals):
     """
 
     def __init__(
-        self, model: Model, points: list[Point], steps: list[Any], apply: int, measured: Array
+        self,
+        model: Model,
+        points: list[Point],
+        steps: list[Any],
+        applied: list[int],
+        measured: Array,
+        arrived: bool,
     ) -> None:
         states, algebraics, inputs, _, parameters, time, _ = map(
             np.array, zip(*points, strict=True)
@@ -39,7 +47,8 @@ class Run(Signals):
         self.success = all(step.success for step in steps)
         self.measured = model.states.split(measured)
         self.parameters = model.parameters.split(parameters)
-        self._apply, self.points = apply, points
+        self.arrived = arrived
+        self._applied, self.points = applied, points
 
     def __repr__(self) -> str:
         failed = sum(not step.success for step in self.steps)
@@ -49,6 +58,6 @@ class Run(Signals):
         """A row for each node: `t`, states, inputs, and `success` and `seconds` of its solve."""
         frame = super().to_frame()
         for field in ("success", "seconds"):
-            values = np.repeat([getattr(step, field) for step in self.steps], self._apply)
+            values = np.repeat([getattr(step, field) for step in self.steps], self._applied)
             frame[f"step.{field}" if field in frame else field] = self._padded(values)
         return frame

@@ -10,7 +10,7 @@ from ..model import Model, read_conditions
 
 
 class Schedule:
-    """The parameters among `given`, each a constant, a function of time or an array of steps."""
+    """The parameters among `given`, each a constant, a function of time, a forecast or steps."""
 
     def __init__(self, model: Model, given: Mapping[str, Any]) -> None:
         self._model = model
@@ -34,17 +34,18 @@ class Schedule:
         return self.at(time) if self._model.free_time else dict(self._values)
 
     def _read(self, name: str, value: Any, size: int) -> Array | Callable[[float], Any]:
+        what, length = f"The parameter {name!r}", self._model.duration / self._model.steps
+        value = checks.signal(what, value, size, length, name)
         if callable(value):
             return value
-        rows = checks.numeric(f"The parameter {name!r}", value)
+        rows = checks.numeric(what, value)
         if rows.ndim == 0 or rows.shape in ((size,), (size, 1)):
             return rows.reshape(-1) if rows.ndim else rows
         if self._model.free_time or not rows.size:
             raise ValueError(
-                f"The parameter {name!r} must be a constant or a function of time, or, if the "
+                f"{what} must be a constant, a function of time or a forecast, or, if the "
                 "horizon is fixed, an array with a value for each step."
             )
-        length = self._model.duration / self._model.steps
         return lambda time: rows[min(math.floor(time / length + 1e-6), len(rows) - 1)]
 
 

@@ -4,7 +4,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from .. import checks
 from ..checks import Array, Numbers
+from ..compiled import passing_signals
 from ..estimation import ExtendedKalmanFilter, deviations
 from ..model import Point, Problem, model_of
 from .schedule import Schedule, shifted
@@ -50,12 +52,13 @@ class Sensor:
                 raise ValueError("With an estimator, noise gives its outputs' standard deviations.")
             estimator.reset()
         given: Numbers = {} if noise is None or isinstance(noise, NoiseSet) else noise
-        if estimator is None and not hasattr(given, "items"):
+        if estimator is None and checks.by_name("noise", given) is None:
             given = self._model.states.split(deviations("noise", given, self._model.states))
         self._deviations = deviations(
             "noise", given, estimator.filtering.outputs if estimator else self._model.givens
         )
 
+    @passing_signals()
     def read(self, point: Point, believed: Schedule) -> dict[str, Any]:
         """The `now` of a controller when the plant is at `point`."""
         model, noise = self._model, self._rng.normal(0, self._deviations)
@@ -75,6 +78,7 @@ class Sensor:
                 now[name] = shifted(now[name], offset)
         return now | model.states.split(self.estimate)
 
+    @passing_signals()
     def advance(self, point: Point, believed: Schedule) -> None:
         """Tell the estimator which input is applied from `point`."""
         if self._estimator:

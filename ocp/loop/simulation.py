@@ -7,8 +7,19 @@ import numpy as np
 
 from .. import checks
 from ..checks import Array, Numbers
+from ..compiled import passing_signals
 from ..estimation import ExtendedKalmanFilter
-from ..model import Model, Now, Point, Problem, Signal, check_names, model_of, read_conditions
+from ..model import (
+    Model,
+    Now,
+    Point,
+    Problem,
+    Signal,
+    check_names,
+    model_of,
+    read_conditions,
+)
+from .arrival import Arrival
 from .plant import ModelPlant, PlantFunction, UserPlant
 from .run import Run
 from .schedule import Schedule
@@ -44,10 +55,11 @@ def simulate(
     ----------
     now
         The true initial states, and the parameters as the controller knows them. An array is a
-        parameter's value at each step of the whole run, with its last value held. Arrays and
-        functions of time are previewed over the horizon.
+        parameter's value at each step of the whole run, with its last value held. A Series or
+        DataFrame is read by its index. These and functions of time are previewed over the horizon.
     duration
-        The length of the run. By default one horizon.
+        The length of the run. By default one horizon. With a free horizon it ends on arrival, if
+        that is sooner.
     preference
         The controller's preference, or a function (time, measured states by name) that gives it.
     plant
@@ -65,13 +77,15 @@ def simulate(
     """
     if not hasattr(controller, "step") or not hasattr(controller, "problem"):
         raise TypeError(f"controller must be a controller such as RobustMPC, got {controller!r}.")
-    model = model_of(controller.problem)
-    now = dict(check_names(model, now).items())
+    # Signals are passed piece by piece, since a user's controller or plant may catch their own.
+    with passing_signals():
+        model = model_of(controller.problem)
+        now = dict(check_names(model, now))
+        system, differences = _read_plant(model, plant)
     duration = model.duration if duration is None else checks.positive("duration", duration)
     apply = checks.integer("apply", apply, most=model.steps)
     if duration * model.steps / model.duration > MAX_ROWS:
         raise ValueError(f"A run may have {MAX_ROWS:,} steps at most: shorten the duration.")
-    system, differences = _read_plant(model, plant)
     believed, true = Schedule(model, now), Schedule(model, {**now, **differences})
     sensor = Sensor(controller.problem, noise, estimator, np.random.default_rng(seed))
 
@@ -88,27 +102,33 @@ def simulate(
     previous = {name: now[name] for name in model.controls.slices if name in now}
     knows_previous = np.isfinite(start.previous)
     points: list[Point] = []
-    steps, estimates = [], []
+    steps: list[Any] = []
+    estimates = []
+    applied: list[int] = []  # how many inputs of each step's plan
+    arrival, on_last_plan = Arrival(model, duration, apply), False
     controller.reset()
     while True:
         measured = sensor.read(point, believed)
         estimates.append(sensor.estimate)
-        if point.time >= duration * (1 - 1e-9):
+        arrived = on_last_plan and applied[-1] == model.steps
+        if arrived or point.time >= duration * (1 - 1e-9):
             break
-        row = len(points) % apply
-        if row == 0:
+        if not steps or (applied[-1] == apply and not on_last_plan):
             states = {name: measured[name] for name in model.states.slices}
             weights = preference(point.time, states) if callable(preference) else preference
             steps.append(controller.step(measured | previous, weights, time=point.time))
             previous = {}
+            applied.append(0)
+            on_last_plan = arrival.is_last(point.time, steps[-1].duration, steps[-1].success)
         if not points:  # an input that nothing came before has no rate
             point = point._replace(control=np.where(knows_previous, point.control, steps[0].u))
-        point = _under_plan(model, point, steps[-1], row)
+        point = _under_plan(model, point, steps[-1], applied[-1])
+        applied[-1] += 1
         points.append(point := point._replace(algebraic=system.algebraics(point)))
         sensor.advance(point, believed)
         point = _advanced(model, system, point, true, len(points), steps[-1].status)
     points.append(point._replace(algebraic=system.algebraics(point)))
-    return Run(model, points, steps, apply, np.array(estimates))
+    return Run(model, points, steps, applied, np.array(estimates), arrived)
 
 
 def _advanced(
@@ -140,8 +160,7 @@ def _read_plant(model: Model, plant: Now | PlantFunction) -> tuple[ModelPlant, M
     """The plant, and the parameters in which it differs from the model."""
     if callable(plant):
         return UserPlant(model, plant), {}
-    if plant is not None and not isinstance(plant, Mapping):
+    if plant is not None and checks.by_name("plant", plant) is None:
         raise TypeError(f"plant must be a dict of parameters or a function, got {plant!r}.")
-    for name in plant or {}:
-        checks.choice("parameter of the plant", name, model.parameters.slices)
-    return ModelPlant(model), plant or {}
+    kind = "parameter of the plant"
+    return ModelPlant(model), check_names(model, plant, "plant", [model.parameters], kind)
