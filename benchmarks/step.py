@@ -3,6 +3,7 @@
 from dompc_car import DoMpcCar
 from timing import in_blocks, show
 
+from ocp.solver.nlp import Nlp, Way
 from robust import RobustMPC
 from scenarios import car
 from scenarios.lap import drive
@@ -22,7 +23,6 @@ def main():
 
     drive(controller(), load_track(BUILT_IN[0]), preference=record)
     default, unaided, rival = controller(), controller(), DoMpcCar(car.PREFERENCE)
-    unaided._refiner._minmax.solver._strict._predicted = None
     results = {"default": [], "unaided": [], "do-mpc": []}
 
     def of_do_mpc(state):
@@ -32,10 +32,15 @@ def main():
     def of(mpc, key):
         return lambda state: results[key].append(mpc.step(state[0], time=state[1]).success)
 
+    def without_predictor(state):
+        ways, Nlp.ways_from = Nlp.ways_from, lambda *_: [Way.WARM]
+        of(unaided, "unaided")(state)
+        Nlp.ways_from = ways
+
     rivals = {
         "do-mpc, nominal": of_do_mpc,
         "RobustMPC, three scenarios": of(default, "default"),
-        "the same without its SQP predictor": of(unaided, "unaided"),
+        "the same without its SQP predictor": without_predictor,
     }
     print(f"Median of {len(states)} steps:")
     show(in_blocks(rivals, states), "do-mpc, nominal")

@@ -227,7 +227,10 @@ def _header(domain: Domain, uncertainty: Uncertainty | None, search: Search, siz
             "seed": int(search.seed),
         },
     }
-    offsets, values = scenario_offsets(uncertainty, model), probe_values(model, points)
+    offsets, values = (
+        scenario_offsets(uncertainty, model, repeats=False),
+        probe_values(model, points),
+    )
     return Header(description, domain.grid, domain.fixed, offsets, points, np.hstack(values))
 
 

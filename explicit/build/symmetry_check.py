@@ -66,7 +66,7 @@ def _observe(model: Model, givens: Array, control: Array, end: Array) -> _Observ
     if model.algebraics.size:
         point = point._replace(algebraic=model.consistent(*point))
     following, _, running = map(rows, model.step(*point, end.T))
-    value, lower, upper = map(rows, model.limit_rows(*point))
+    value, lower, upper = map(rows, model.centred_rows(*point))
     least, most = map(rows, model.control_bounds(parameters.T))
     return _Observed(
         np.hstack([following, parameters]),
@@ -120,7 +120,7 @@ def _constraints(model: Model, actual: _Observed, image: _Observed) -> str:
     # Bounds need not be invariant where a constraint on the controls alone is tighter.
     inputs = stack([model.point.control, model.point.parameter])
     on_inputs = [
-        limit.penalty is None and limit.on_path and not foreign_symbols(limit.value, inputs)
+        limit.penalty is None and limit.on_path and not foreign_symbols(limit.centred.value, inputs)
         for limit in model.limits
     ]
     allowed = (image.margins[:, np.array(on_inputs, dtype=bool)] <= 0).all(axis=(1, 2))

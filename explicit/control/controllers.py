@@ -8,7 +8,9 @@ import numpy as np
 
 from ocp import Problem
 from ocp.checks import Array, Numbers
-from ocp.solver import start_from, worst_violations
+from ocp.compiled import passing_signals
+from ocp.model import model_of
+from ocp.solver import Origin, Start, Tuner, start_from
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
 from robust.mpc import Choice, Controller
@@ -37,6 +39,7 @@ class ExplicitMPC(Controller):
         node's own front does.
     """
 
+    @passing_signals()
     def __init__(
         self,
         problem: Problem,
@@ -50,18 +53,17 @@ class ExplicitMPC(Controller):
     ) -> None:
         self.lookup = Lookup.read(problem, library, blend, tables)
         offsets = self.lookup.library.store.header.offsets
-        super().__init__(problem, offsets, preference, reference, scales)
+        tuner = Tuner(model_of(problem), None, solver="lookup")
+        super().__init__(problem, offsets, preference, reference, scales, tuner)
+        self._foreseen()
 
-    def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
+    def _choose(
+        self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
+    ) -> Choice:
         around = self.lookup.around(situation.conditions)
-        found = situation.roll_out(
-            situation.actuators.admit(around.plan(preference, self.setup.frame))
-        )
-        status = "looked up"
-        if not found.feasible:
-            fault = worst_violations(situation, found) if found.finite else "its outcome is NaN"
-            status = f"using the library's plan, though {fault}"
-        return _flagged(Choice(found, found.feasible, status), around)
+        plan = situation.actuators.admit(around.plan(preference, self.setup.frame))
+        choice = Choice(situation.roll_out(plan), True, "looked up", source="the library's plan")
+        return _flagged(choice, around)
 
 
 class HybridMPC(RobustMPC):
@@ -77,6 +79,7 @@ class HybridMPC(RobustMPC):
         The keyword arguments of `RobustMPC`.
     """
 
+    @passing_signals()
     def __init__(
         self,
         problem: Problem,
@@ -90,21 +93,25 @@ class HybridMPC(RobustMPC):
         self.lookup = Lookup.read(problem, library, blend, tables)
         super().__init__(problem, uncertainty or Samples(self.lookup.library.scenarios), **settings)
 
-    def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
-        around = self.lookup.around(situation.conditions)
+    def _choose(
+        self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
+    ) -> Choice:
+        self._around = self.lookup.around(situation.conditions)
+        return _flagged(super()._choose(situation, preference, deadline, earlier), self._around)
+
+    def _offered(self, situation: Situation, preference: Array) -> dict[str, Start]:
         wanted = {"the library's plan": preference}
         if not self.setup.frame.complete:
             names = (f"the library's best plan for {name!r}" for name in self.problem.objectives)
             wanted |= dict(zip(names, np.eye(len(preference)), strict=True))
-        offered = {
-            name: start_from(situation, around.plan(weights, self.setup.frame))
+        return {
+            name: start_from(situation, self._around.plan(weights, self.setup.frame), Origin.NEARBY)
             for name, weights in wanted.items()
         }
-        return _flagged(self._refine(situation, preference, deadline, offered), around)
 
 
 def _flagged(choice: Choice, around: Neighbourhood) -> Choice:
     if not around.outside:
         return choice
     note = f"clamped to the grid, since outside it in {', '.join(around.outside)}"
-    return replace(choice, status=f"{choice.status}; {note}", clamped=True)
+    return replace(choice, remarks=f"; {note}", clamped=True)

@@ -9,7 +9,6 @@ from ocp import checks
 from ocp.checks import Array
 from ocp.model import Model, over_horizon, require_unedited
 from ocp.solver import Guess
-from ocp.transcription import Collocation, read_method
 from robust import RobustMPC
 from robust.mpc import Controller
 from robust.native import Options, require_expressible
@@ -94,8 +93,10 @@ def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
             "without it, and set max_iterations or interrupt in the input of the C step."
         )
     require_expressible(model, "The export")
-    if isinstance(mpc, RobustMPC) and isinstance(
-        read_method(model, mpc.solving.method), Collocation
+    if isinstance(mpc, RobustMPC) and mpc.solving.method not in (
+        None,
+        "single_shooting",
+        "multiple_shooting",
     ):
         raise ValueError(
             "The export cannot take method='collocation': it integrates by RK4. Build the "

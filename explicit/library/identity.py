@@ -97,7 +97,7 @@ def probe_values(model: Model, points: Array) -> list[Array]:
             [following],
             [running],
             [model.terminal(*point)],
-            model.limit_rows(*point),
+            model.centred_rows(*point),
             model.control_bounds(parameter),
         )
         rows.append([np.concatenate([one.full().ravel() for one in part]) for part in parts])

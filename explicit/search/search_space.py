@@ -1,7 +1,7 @@
 """What a search needs to know of a problem. It can be sent to another machine."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -10,7 +10,14 @@ from ocp import CompiledFunction
 from ocp.checks import Array
 from ocp.model import Model
 from ocp.solver import Solver
-from ocp.transcription import Layout, Rollout, bounds_function, has_rate_bounds
+from ocp.transcription import (
+    Layout,
+    Rollout,
+    Situation,
+    bounds_function,
+    has_rate_bounds,
+    typical_conditions,
+)
 from robust.minmax import Epigraph
 
 # A repaired plan can miss a rate bound by a rounding error, which is no violation.
@@ -91,7 +98,9 @@ class SearchSpace:
 
 def _polisher(model: Model, layout: Layout, data: ca.Function) -> ca.Function:
     options = {"max_iter": 100, "mu_init": 1e-4, "bound_relax_factor": 0.0}
-    solve = Solver(model, layout, Epigraph(), "single_shooting", options).symbolic
+    offsets = np.zeros((layout.scenarios, model.givens.size))
+    like = Situation(model, typical_conditions(model), offsets, layout)
+    solve = partial(Solver(Epigraph(), options).symbolic, like)
     decision, node = ca.MX.sym("decision", model.decision_size), ca.MX.sym("node", data.nnz_in())
     settings = ca.MX.sym("settings", Epigraph().settings(len(model.objectives)))
     return ca.Function(

@@ -14,11 +14,12 @@ from .integrators import collocation_element
 from .limits import Limit
 from .problem import Problem
 from .snapshot import Model, model_of, require_unedited
-from .statement import Free
-from .system import Point
+from .statement import MAX_STEPS, Free
+from .system import Point, Scheme
 from .variables import Group, Variable, component_labels, stack
 
 __all__ = [
+    "MAX_STEPS",
     "Conditions",
     "Expression",
     "Free",
@@ -28,6 +29,7 @@ __all__ = [
     "Now",
     "Point",
     "Problem",
+    "Scheme",
     "Signal",
     "Variable",
     "check_names",

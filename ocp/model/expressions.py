@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -61,14 +61,22 @@ def owned(what: str, value: Expression, symbols: ca.SX, size: int | None = None)
     return expression
 
 
-def comparisons(what: str, relation: ca.SX) -> list[tuple[ca.SX, bool]]:
-    """Each comparison in `relation` as (left side minus right side, is an equality)."""
+class Comparison(NamedTuple):
+    """left <= right, or left == right."""
+
+    left: ca.SX
+    right: ca.SX
+    equality: bool
+
+
+def comparisons(what: str, relation: ca.SX) -> list[Comparison]:
+    """Each scalar comparison in `relation`."""
     rows = []
     for element in relation.elements():
         if element.is_op(ca.OP_AND):
             rows += comparisons(what, ca.vertcat(element.dep(0), element.dep(1)))
         elif element.is_op(ca.OP_LE) or element.is_op(ca.OP_LT) or element.is_op(ca.OP_EQ):
-            rows.append((element.dep(0) - element.dep(1), element.is_op(ca.OP_EQ)))
+            rows.append(Comparison(element.dep(0), element.dep(1), element.is_op(ca.OP_EQ)))
         elif element.is_zero():
             raise ValueError(f"{what} can never hold.")
         elif not element.is_one():  # CasADi folds a comparison that always holds to 1
@@ -93,4 +101,4 @@ def is_infinite(bound: ca.SX) -> bool:
 
 def positive_part(value: ca.SX) -> ca.SX:
     """max(value, 0), written so that NaN survives: fmax would drop it."""
-    return (value + ca.fabs(value)) / 2
+    return ca.if_else(value <= 0, 0, value)

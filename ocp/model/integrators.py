@@ -16,6 +16,7 @@ _NEWTON = {
     "show_eval_warnings": False,
 }
 _LARGEST_RESIDUAL = 1e-6
+_UNIT_STEP = 1024.0
 
 
 def step_function(system: System) -> ca.Function:
@@ -75,7 +76,7 @@ def collocation_element(system: System, degree: int, points: str, element: int) 
             *point._replace(state=stages[:states, index], algebraic=stages[states:, index])
         )
         defect = length * slope - nodes @ slope_weights[:, index]
-        residuals.append(ca.vertcat(defect / ca.DM(system.states.scale), residual))
+        residuals.append(ca.vertcat(defect, residual))
         cost += length * quadrature[index] * rate
     return ca.Function(
         "element",
@@ -90,9 +91,8 @@ def _implicit(system: System, end_control: ca.SX) -> list[ca.SX]:
     known = ca.vertcat(*system.point, end_control)
     for substep in range(system.substeps):
         element = collocation_element(system, degree, "radau", substep)
-        solver = _root_solver(
-            ca.vec(stages), known, ca.vec(element(*system.point, end_control, stages)[0])
-        )
+        residuals = element(*system.point, end_control, stages)[0]
+        solver = _root_solver(ca.vec(stages), known, ca.vec(residuals))
         guess = ca.repmat(ca.vertcat(point.state, point.algebraic), degree)
         solved = ca.reshape(solver(guess, ca.vertcat(*point, end_control)), stages.shape)
         _, state, increment = element(*point, end_control, solved)
@@ -112,12 +112,39 @@ def algebraic_solver(system: System) -> ca.Function:
 
 def _root_solver(unknown: ca.SX, known: ca.SX, residual: ca.SX) -> ca.Function:
     """(guess, known) -> root, or NaN where Newton's method finds none."""
-    equations = ca.Function("equations", [unknown, known], [residual])
+    size = unknown.numel()
+    units, row_units = ca.SX.sym("unit", size), ca.SX.sym("row", size)
+    scaled = ca.substitute(residual, unknown, units * unknown) / row_units
+    equations = ca.Function("equations", [unknown, ca.vertcat(known, units, row_units)], [scaled])
     newton = ca.rootfinder("newton", "newton", equations, _NEWTON)
-    guess, given = ca.MX.sym("guess", unknown.numel()), ca.MX.sym("known", known.numel())
-    root = newton(guess, given)
-    found = ca.norm_1(equations(root, given)) <= _LARGEST_RESIDUAL * (1 + ca.norm_1(root))
+    guess, given = ca.MX.sym("guess", size), ca.MX.sym("known", known.numel())
+    own, rows = ca.Function("units", [unknown, known], _units(unknown, residual))(guess, given)
+    data = ca.vertcat(given, own, rows)
+    root = newton(guess / own, data)
+    found = ca.norm_1(equations(root, data)) <= _LARGEST_RESIDUAL * (1 + ca.norm_1(root))
     # never_inline lets SX expressions call it, so that one symbolic type serves every system.
     return ca.Function(
-        "root", [guess, given], [root + ca.if_else(found, 0, np.nan)], {"never_inline": True}
+        "root", [guess, given], [own * root + ca.if_else(found, 0, np.nan)], {"never_inline": True}
     )
+
+
+def _units(unknown: ca.SX, residual: ca.SX) -> list[ca.SX]:
+    """The sizes of the unknowns and of the equations at a guess.
+
+    Newton's tolerances are absolute, and its QR loses as many digits as the units differ by.
+    """
+    slopes = ca.fabs(ca.jacobian(residual, unknown))
+    own = ca.densify(ca.diag(slopes))
+    # An unknown that starts at zero is as large as what pushes it, directly or through another.
+    sizes = ca.fabs(unknown)
+    for _ in range(2):
+        pushed = ca.if_else(own > 0, (ca.fabs(residual) + slopes @ sizes) / own, 0)
+        sizes = ca.if_else(sizes > 1e-6 * pushed, sizes, pushed)
+    units = _rounded(sizes)
+    return [units, _rounded(slopes @ units)]
+
+
+def _rounded(sizes: ca.SX) -> ca.SX:
+    """In coarse steps, which have no derivative, and leave ordinary sizes at 1."""
+    power = ca.floor(ca.log(ca.if_else(sizes > 0, sizes, 1)) / np.log(_UNIT_STEP) + 0.5)
+    return ca.densify(_UNIT_STEP ** ca.fmin(ca.fmax(power, -5), 5))

@@ -1,20 +1,20 @@
 """Bounds and constraints as one list of scalar rows, each with the nodes at which it holds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
-from .expressions import depends, is_infinite
+from .expressions import Comparison, depends, foreign_symbols, is_infinite
 from .statement import Constraint
 from .system import System
-from .variables import Group, component_labels
+from .variables import Group, component_labels, stack
 
 
 @dataclass(frozen=True, eq=False)
 class Limit:
-    """lower <= value <= upper at each of `nodes`. The sides depend on parameters only."""
+    """lower <= value <= upper at each of `nodes`. No plan changes the sides."""
 
     name: str
     value: ca.SX
@@ -30,6 +30,19 @@ class Limit:
     """The state that this row bounds."""
     rigid: bool = False
     """An actuator's limit, which the search for the least violation leaves in force."""
+    control: int | None = None
+    """The control that this row bounds. Solvers keep it as a bound of their variable."""
+    comparison: Comparison | None = None
+    """The constraint as the user wrote it."""
+
+    @property
+    def centred(self) -> "Limit":
+        """A constraint as left side minus right side, against zero. A bound stays as it is."""
+        if self.comparison is None:
+            return self
+        left, right, equality = self.comparison
+        lower = ca.SX(0.0 if equality else -np.inf)
+        return replace(self, value=left - right, lower=lower, upper=ca.SX(0.0))
 
     @property
     def has_lower(self) -> bool:
@@ -49,30 +62,53 @@ def collect_limits(system: System, constraints: list[Constraint]) -> list[Limit]
     ]
     for constraint in constraints:
         labels = component_labels(constraint.name, len(constraint.rows))
-        for label, (value, equality) in zip(labels, constraint.rows, strict=True):
+        for label, comparison in zip(labels, constraint.rows, strict=True):
             nodes = {
-                "path": _path_nodes(system, value),
+                "path": _path_nodes(system, comparison.left - comparison.right),
                 "stage": range(system.steps),
                 "end": range(system.steps, system.steps + 1),
             }
             limits.append(
                 Limit(
                     f"constraint {label!r}",
-                    value,
-                    ca.SX(0.0 if equality else -np.inf),
-                    ca.SX(0.0),
+                    *_value_and_sides(system, comparison),
                     nodes[constraint.at],
                     penalty=constraint.soft,
                     on_path=constraint.at != "end",
-                    equality=equality,
+                    equality=comparison.equality,
+                    comparison=comparison,
                 )
             )
     return limits
 
 
-def _bounds(system: System, group: Group) -> Iterator[Limit]:
+def varying_control_bounds(system: System) -> list[Limit]:
+    """The bounds of controls that depend on parameters, and so can differ between scenarios."""
+    return [
+        replace(limit, rigid=True, control=index)
+        for index, limit in enumerate(_rows(system, system.controls))
+        if ca.symvar(ca.vertcat(limit.lower, limit.upper))
+    ]
+
+
+def _value_and_sides(system: System, comparison: Comparison) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """A side that no plan changes is kept apart: it may be huge or infinite, unlike a value."""
+    left, right, equality = comparison
+    given = stack([system.point.parameter, *[system.point.time] * (not system.free_time)])
+    if foreign_symbols(right, given):
+        if not foreign_symbols(left, given):
+            return right, left, left if equality else ca.SX(np.inf)
+        left, right = left - right, ca.SX(0.0)
+    return left, right if equality else ca.SX(-np.inf), right
+
+
+def _bounds(system: System, group: Group) -> list[Limit]:
+    return [limit for limit in _rows(system, group) if limit.has_lower or limit.has_upper]
+
+
+def _rows(system: System, group: Group) -> Iterator[Limit]:
     for index, label in enumerate(group.labels):
-        limit = Limit(
+        yield Limit(
             f"bound on {label!r}",
             group.symbols[index],
             group.lower[index],
@@ -82,8 +118,6 @@ def _bounds(system: System, group: Group) -> Iterator[Limit]:
             state=index if group is system.states else None,
             rigid=group is system.rates,
         )
-        if limit.has_lower or limit.has_upper:
-            yield limit
 
 
 def _path_nodes(system: System, value: ca.SX) -> range:

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from .. import checks
 from . import expressions, symbol_misuse
 from .expressions import Expression
-from .statement import Constraint, Free, Objective, Statement
+from .statement import MAX_STEPS, Constraint, Free, Objective, Statement
 from .variables import Variable
 
-MAX_STEPS = 100_000
 MAX_SIZE = 10_000
+_INTEGRATORS = ("rk4", "implicit")
 Bounds = tuple[Expression | None, Expression | None] | None
 
 
@@ -27,7 +27,8 @@ class Problem:
     integrator
         "rk4", or "implicit" (Radau IIA, order 5) for stiff models. DAEs are always implicit.
     substeps
-        Integration steps, or collocation elements, in each control interval.
+        Integration steps, or collocation elements, in each control interval. Unless this or
+        integrator="rk4" is given, solvers choose what is open by measuring the error of a plan.
     inputs
         "held" over each interval, or "linear" between steps + 1 values.
     discrete
@@ -39,23 +40,24 @@ class Problem:
         horizon: float | Free | None = None,
         steps: int = 1,
         *,
-        integrator: str = "rk4",
-        substeps: int = 1,
+        integrator: str | None = None,
+        substeps: int | None = None,
         inputs: str = "held",
         discrete: bool = False,
     ) -> None:
         steps = checks.integer("steps", steps, most=MAX_STEPS)
+        most = MAX_STEPS // steps
         if horizon is None:
             horizon = float(steps) if discrete else 1.0
         self.statement = Statement(
             horizon if isinstance(horizon, Free) else checks.positive("horizon", horizon),
             steps,
-            checks.choice("integrator", integrator, ("rk4", "implicit")),
-            checks.integer("substeps", substeps, most=MAX_STEPS // steps),
+            None if integrator is None else checks.choice("integrator", integrator, _INTEGRATORS),
+            None if substeps is None else checks.integer("substeps", substeps, most=most),
             checks.choice("kind of inputs", inputs, ("held", "linear")),
             bool(discrete),
         )
-        if discrete and (integrator, substeps, inputs) != ("rk4", 1, "held"):
+        if discrete and (integrator or "rk4", substeps or 1, inputs) != ("rk4", 1, "held"):
             raise ValueError(
                 "A discrete-time model is not integrated: drop integrator=, substeps= and inputs=."
             )
@@ -108,7 +110,7 @@ class Problem:
         *,
         size: int = 1,
         bounds: Bounds = None,
-        scale: ArrayLike = 1.0,
+        scale: ArrayLike | None = None,
         initial: ArrayLike | None = None,
     ) -> ca.SX:
         """Declare a state and return its symbol.
@@ -119,7 +121,7 @@ class Problem:
             (lower, upper), held after every step. Each side is None, numbers, or an expression of
             parameters, which can then change at run time.
         scale
-            The typical magnitude. It helps the solver and leaves the optimum as it is.
+            The typical magnitude, which leaves the optimum as it is. By default it is measured.
         initial
             The initial value when `now` gives none.
         """
@@ -131,7 +133,7 @@ class Problem:
         *,
         size: int = 1,
         bounds: Bounds = None,
-        scale: ArrayLike = 1.0,
+        scale: ArrayLike | None = None,
         guess: ArrayLike = 0.0,
     ) -> ca.SX:
         """Declare an algebraic variable of an index-1 DAE; `guess` picks among several roots."""
@@ -146,7 +148,7 @@ class Problem:
         size: int = 1,
         bounds: Bounds = None,
         rate_bounds: Bounds = None,
-        scale: ArrayLike = 1.0,
+        scale: ArrayLike | None = None,
     ) -> ca.SX:
         """Declare a control and return its symbol; `rate_bounds` limit its change per unit time."""
         control = self._variable(name, size, bounds, scale, None)
@@ -254,7 +256,12 @@ class Problem:
         return ca.SX(variable.symbol)  # a copy: SX can be assigned into
 
     def _variable(
-        self, name: str, size: int, bounds: Bounds, scale: ArrayLike, default: ArrayLike | None
+        self,
+        name: str,
+        size: int,
+        bounds: Bounds,
+        scale: ArrayLike | None,
+        default: ArrayLike | None,
     ) -> Variable:
         if not isinstance(name, str) or not name.isidentifier():
             raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
@@ -264,9 +271,10 @@ class Problem:
             if name in self.statement.names(kind):
                 raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
         size = checks.integer(f"The size of {name!r}", size, most=MAX_SIZE)
-        scales = checks.vector(f"The scale of {name!r}", scale, size)
+        what = f"The scale of {name!r}"
+        scales = np.full(size, np.nan) if scale is None else checks.vector(what, scale, size)
         if (scales <= 0).any():
-            raise ValueError(f"The scale of {name!r} must be positive, got {scale!r}.")
+            raise ValueError(f"{what} must be positive, got {scale!r}.")
         if default is not None:
             default = checks.vector(f"The value of {name!r}", default, size)
         lower, upper = self._bounds(name, bounds, size)

@@ -1,5 +1,7 @@
 """A frozen, checked snapshot of a problem, as CasADi functions. Every solver starts here."""
 
+import copy
+import threading
 import weakref
 from collections.abc import Callable
 from functools import cached_property
@@ -10,13 +12,15 @@ import numpy as np
 
 from . import integrators
 from .expressions import depends
-from .limits import collect_limits
+from .limits import Limit, collect_limits, varying_control_bounds
 from .problem import Problem
 from .statement import Statement
-from .system import System
+from .system import Scheme, System
 from .variables import stack
 
 T = TypeVar("T")
+
+_building = threading.RLock()
 
 
 class Model(System):
@@ -25,27 +29,48 @@ class Model(System):
     def __init__(self, statement: Statement) -> None:
         super().__init__(statement)
         self.limits = collect_limits(self, statement.constraints)
-        self.limit_rows = self.function(
-            "limits",
-            stack(limit.value for limit in self.limits),
-            stack(limit.lower for limit in self.limits),
-            stack(limit.upper for limit in self.limits),
-        )
+        self.all_limits = [*self.limits, *varying_control_bounds(self)]
+        self.limit_rows = self._rows_of(self.all_limits)
         self.control_bounds = ca.Function(
             "control_bounds", [self.point.parameter], [self.controls.lower, self.controls.upper]
         )
         self._built: dict[object, Any] = {}
+        self._variants = {self.scheme: self}
+
+    def integrated_by(self, scheme: Scheme) -> "Model":
+        """The same model with another integrator."""
+        with _building:
+            if scheme not in self._variants:
+                variant = self._variants[scheme] = copy.copy(self)
+                variant.scheme, variant._built = scheme, {}
+        return self._variants[scheme]
+
+    def _rows_of(self, limits: list[Limit]) -> ca.Function:
+        """point -> the value, the lower side and the upper side of each limit."""
+        return self.function(
+            "limits",
+            stack(limit.value for limit in limits),
+            stack(limit.lower for limit in limits),
+            stack(limit.upper for limit in limits),
+        )
 
     def built_once(self, key: object, build: Callable[[], T]) -> T:
         """The result of `build()`, kept with the model under `key`."""
         if key not in self._built:
-            self._built[key] = build()
+            with _building:
+                if key not in self._built:
+                    self._built[key] = build()
         return self._built[key]
 
-    @cached_property
+    @property
     def step(self) -> ca.Function:
         """(point, control at the end) -> (next state, its algebraics, the interval's costs)."""
-        return integrators.step_function(self)
+        return self.built_once("step", lambda: integrators.step_function(self))
+
+    @cached_property
+    def centred_rows(self) -> ca.Function:
+        """`limit_rows` of the `limits` alone, with each constraint as a difference from zero."""
+        return self._rows_of([limit.centred for limit in self.limits])
 
     @cached_property
     def consistent(self) -> ca.Function:
@@ -66,7 +91,7 @@ class Model(System):
             )
             for label, equation in zip(labels, column.elements(), strict=True)
         ]
-        return dict(named) | {f"the {limit.name}": limit.value for limit in self.limits}
+        return dict(named) | {f"the {limit.name}": limit.centred.value for limit in self.limits}
 
     @cached_property
     def rated_controls(self) -> np.ndarray:
@@ -81,9 +106,10 @@ def model_of(problem: Problem) -> Model:
     """The model of `problem` as it stands now; the same object until the problem is edited."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an ocp.Problem, got {type(problem).__name__}.")
-    model = _models.get(problem)
-    if model is None or model.revision != problem.statement.revision:
-        model = _models[problem] = Model(problem.statement)
+    with _building:
+        model = _models.get(problem)
+        if model is None or model.revision != problem.statement.revision:
+            model = _models[problem] = Model(problem.statement)
     return model
 
 

@@ -6,9 +6,10 @@ import casadi as ca
 import numpy as np
 
 from .. import checks
-from .expressions import Expression, owned
+from .expressions import Comparison, Expression, owned
 from .variables import Variable, stack
 
+MAX_STEPS = 100_000
 _KINDS = ("state", "algebraic", "control", "rate", "parameter")
 
 
@@ -58,7 +59,7 @@ class Objective:
 @dataclass(frozen=True, eq=False)
 class Constraint:
     name: str
-    rows: list[tuple[ca.SX, bool]]
+    rows: list[Comparison]
     at: str
     soft: float | None
 
@@ -69,8 +70,8 @@ class Statement:
 
     horizon: float | Free
     steps: int
-    integrator: str
-    substeps: int
+    integrator: str | None
+    substeps: int | None
     inputs: str
     discrete: bool
     time: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))

@@ -22,6 +22,16 @@ class Point(NamedTuple):
     duration: Any
 
 
+class Scheme(NamedTuple):
+    """How a control interval is integrated."""
+
+    implicit: bool
+    substeps: int
+
+    def __str__(self) -> str:
+        return "integrator='implicit', " * self.implicit + f"substeps={self.substeps}"
+
+
 class System:
     """What a `Problem` said at one revision. Costs carry the sign that is minimised."""
 
@@ -38,9 +48,14 @@ class System:
         self.objective_names = tuple(objective.name for objective in self.objectives)
         self.signs = np.array([objective.sign for objective in self.objectives])
         self.steps = statement.steps
-        self.substeps = statement.substeps
         self.discrete = statement.discrete
-        self.implicit = statement.integrator == "implicit" or self.algebraics.size > 0
+        self.asked_for_implicit = statement.integrator == "implicit"
+        self.scheme = Scheme(
+            self.asked_for_implicit or self.algebraics.size > 0, statement.substeps or 1
+        )
+        self.scheme_is_open = not (
+            self.discrete or statement.substeps is not None or statement.integrator == "rk4"
+        )
         self.linear_inputs = statement.inputs == "linear"
         self.plan_rows = self.steps + self.linear_inputs
         self.plan_shape = (self.plan_rows, self.controls.size)
@@ -70,6 +85,14 @@ class System:
         self.flow = self.function("flow", self.derivatives, self.residuals, self.running_costs)
         self.stage = self.function("stage", self.stage_costs)
         self.terminal = self.function("terminal", self.terminal_costs)
+
+    @property
+    def implicit(self) -> bool:
+        return self.scheme.implicit
+
+    @property
+    def substeps(self) -> int:
+        return self.scheme.substeps
 
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """`outputs` as a function of a `Point`."""

@@ -28,6 +28,7 @@ class Variable:
     lower: ca.SX
     upper: ca.SX
     scale: Array
+    """NaN where none was declared."""
     default: Array | None
 
     @property
@@ -53,7 +54,8 @@ class Group:
         self.symbols = stack(variable.symbol for variable in self)
         self.lower = stack(variable.lower for variable in self)
         self.upper = stack(variable.upper for variable in self)
-        self.scale = np.concatenate([np.empty(0), *(variable.scale for variable in self)])
+        self.declared_scale = np.concatenate([np.empty(0), *(variable.scale for variable in self)])
+        self.scale = np.nan_to_num(self.declared_scale, nan=1.0)
         self.defaults = np.full(self.size, np.nan)
         for variable in self:
             if variable.default is not None:

@@ -1,32 +1,38 @@
-"""Solving a transcription with IPOPT: guesses, recovery, diagnosis and `solve`."""
+"""Solving a transcription with IPOPT, judging the result, and choosing what was left open."""
 
+from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start
 from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
-from .goal_solver import INFEASIBLE, Solver
+from .goal_solver import Solver, Task
 from .guess import Guess, read_guess, scattered, start_from
-from .ipopt import NOT_FINITE, OUT_OF_TIME, Options, read_options
-from .nlp import Attempt, Nlp, Start, typical_size
-from .nominal_solve import require_differentiable, solve
-from .solution import Signals, Solution, by_objective
+from .ipopt import Options, read_options, require_accepted
+from .judge import difficulty
+from .nlp import typical_size
+from .nominal_solve import solve
+from .solution import Signals, Solution, by_objective, describe_choices
+from .tuning import Tuner
 
 __all__ = [
     "INFEASIBLE",
-    "NOT_FINITE",
-    "OUT_OF_TIME",
+    "KEPT_START",
     "Attempt",
     "Guess",
-    "Nlp",
     "Options",
+    "Origin",
     "Signals",
     "Solution",
     "SolveError",
     "Solver",
     "Start",
+    "Task",
+    "Tuner",
     "by_objective",
+    "describe_choices",
+    "difficulty",
     "explain",
     "explain_not_finite",
     "read_guess",
     "read_options",
-    "require_differentiable",
+    "require_accepted",
     "scattered",
     "solve",
     "start_from",

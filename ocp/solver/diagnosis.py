@@ -1,26 +1,25 @@
 """Saying why a solve failed, in the user's own names."""
 
+import math
+
 import casadi as ca
 import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
 from ..model import Model, Point, stack
-from ..transcription import FEASIBILITY_TOLERANCE, Situation, Trajectory
-from .goal_solver import INFEASIBLE
+from ..transcription import FEASIBILITY_TOLERANCE, Accuracy, Collocation, Situation, Trajectory
+from .attempt import INFEASIBLE, Attempt, Start
 from .ipopt import NOT_FINITE, OUT_OF_TIME
-from .nlp import Attempt, Start
 
-_MOST_NAMED = 3
+_MOST_NAMED, _MOST_ADVISED = 3, 1000
 _ADVICE = {
-    "Maximum_Iterations_Exceeded": "Give a better guess=, set scale= on large or small "
-    "variables, try another method=, or raise options={'max_iter': ...}.",
+    "Maximum_Iterations_Exceeded": "Give a better guess=, try another method=, or raise "
+    "options={'max_iter': ...}.",
     "Diverging_Iterates": "The cost seems unbounded: bound the controls, or check the signs.",
     OUT_OF_TIME: "Allow more time, or use fewer steps or scenarios.",
 }
-_GENERAL_ADVICE = (
-    "Give a better guess=, set scale= on large or small variables, or try another method=."
-)
+_GENERAL_ADVICE = "Give a better guess=, smooth any kink in the model, or try another method=."
 
 
 class SolveError(RuntimeError):
@@ -29,12 +28,18 @@ class SolveError(RuntimeError):
 
 def explain(situation: Situation, start: Start, attempt: Attempt) -> str:
     """Why `attempt` failed, with the fix."""
+    if not isinstance(situation.method, Collocation) and attempt.status != OUT_OF_TIME:
+        for decision in (start.decision, attempt.trajectory.decision):
+            accuracy = Accuracy(situation.roll_out(decision))
+            if accuracy.unstable or accuracy.error == np.inf:
+                return f"No plan was found, and {advice_on_integration(situation, accuracy)}."
     if attempt.status == NOT_FINITE:
+        stopped = Start.at(attempt.trajectory)
         return explain_not_finite(situation, start) or (
-            explain_not_finite(situation, attempt.as_start(), "where the solver stopped")
+            explain_not_finite(situation, stopped, "where the solver stopped")
             or "The model returned NaN or infinity on the way. " + _GENERAL_ADVICE
         )
-    violated = worst_violations(situation, attempt.trajectory)
+    violated = worst_violations(attempt.trajectory)
     if attempt.status == INFEASIBLE:
         advice = "Relax these limits, make them soft=, or lengthen the horizon."
         if len(situation.offsets) > 1 and any(
@@ -47,18 +52,33 @@ def explain(situation: Situation, start: Start, attempt: Attempt) -> str:
     return f"IPOPT stopped with {attempt.status}.{details} {advice}"
 
 
-def worst_violations(situation: Situation, trajectory: Trajectory) -> str:
+def advice_on_integration(situation: Situation, accuracy: Accuracy) -> str:
+    """What is wrong with the integration along a plan, and what to declare instead."""
+    model, collocated = situation.model, isinstance(situation.method, Collocation)
+    if accuracy.unstable and not collocated:
+        fault = f"RK4 with {model.scheme} is unstable on this model"
+        substeps = accuracy.stiffness
+    else:
+        amount = f"is off by {accuracy.error:.1%}" if accuracy.error < 10 else "breaks down"
+        how = f"collocation with substeps={model.substeps}" if collocated else model.scheme
+        fault = f"the integration by {how} {amount} along the plan"
+        substeps = model.substeps * min(max(1e3 * accuracy.error, 16), 4096) ** 0.25
+    fixes = [f"substeps={math.ceil(substeps)}"] * (substeps <= _MOST_ADVISED)
+    fixes += ["integrator='implicit'"] * (not model.implicit and not collocated)
+    return f"{fault}: declare the problem with {', or '.join(fixes) or 'more steps'}"
+
+
+def worst_violations(found: Trajectory) -> str:
     """The most violated limits, each at its worst step and scenario."""
-    scaled = np.nan_to_num(trajectory.excess) / [limit.scale for limit, _ in trajectory.rows]
+    scaled, rows = np.nan_to_num(found.excess), found.rows
     named: dict[str, str] = {}
     for flat in np.argsort(-scaled, axis=None, kind="stable"):
-        scenario, row = divmod(int(flat), len(trajectory.rows))
+        scenario, row = divmod(int(flat), len(rows.nodes))
         if scaled[scenario, row] <= FEASIBILITY_TOLERANCE or len(named) == _MOST_NAMED:
             break
-        limit, node = trajectory.rows[row]
-        amount = trajectory.excess[scenario, row]
-        place = f"at step {node}{_scenario(situation, scenario)}"
-        named.setdefault(limit.name, f"the {limit.name} is violated by {amount:.3g} {place}")
+        name, amount = rows.limits[row].name, found.margins[scenario, row].max()
+        place = f"at step {rows.nodes[row]}{_scenario(found, scenario)}"
+        named.setdefault(name, f"the {name} is violated by {amount:.3g} {place}")
     return "; ".join(named.values())
 
 
@@ -140,7 +160,7 @@ def _inspection(model: Model) -> Buffered:
     return Buffered(model.function("inspection", *parts))
 
 
-def _scenario(situation: Situation, scenario: int) -> str:
+def _scenario(situation: Situation | Trajectory, scenario: int) -> str:
     if len(situation.offsets) == 1:
         return ""
     shifts = zip(situation.model.givens.labels, situation.offsets[scenario], strict=True)

@@ -1,6 +1,10 @@
 """IPOPT through CasADi, quiet, and called on flat arrays."""
 
-from collections.abc import Mapping
+import contextlib
+import io
+import threading
+import time
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -12,6 +16,9 @@ from ..compiled import Buffered
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 NOT_FINITE = "Invalid_Number_Detected"
 OUT_OF_TIME = "Maximum_WallTime_Exceeded"
+
+_STOPPED = ("User_Requested_Stop", "Maximum_CpuTime_Exceeded")
+_REFUSED = ("Invalid_Option", "Unrecoverable_Exception", "Internal_Error")
 
 _IPOPT = {
     "print_level": 0,
@@ -41,35 +48,79 @@ class Result(NamedTuple):
     duals: list[Array]
 
 
+class Clock(ca.Callback):
+    """Stops a solver for `nlp` at the first iteration that ends after its deadline."""
+
+    def __init__(self, nlp: dict[str, ca.SX]) -> None:
+        super().__init__()
+        self._own = threading.local()  # controllers in several threads share a program
+        x, g, p = (nlp[key].numel() for key in "xgp")
+        self._sizes = {"x": x, "f": 1, "g": g, "lam_x": x, "lam_g": g, "lam_p": p}
+        self.construct("clock", {})
+
+    def set(self, deadline: float) -> None:
+        self._own.deadline = deadline
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> ca.Sparsity:
+        return ca.Sparsity.dense(self._sizes[ca.nlpsol_out(index)])
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, arguments: Sequence[memoryview], results: Sequence[memoryview]) -> int:
+        np.frombuffer(results[0])[0] = time.perf_counter() > self._own.deadline
+        return 0
+
+
 class Ipopt:
-    """A solver for `nlp`, given CasADi's `derivatives` options and IPOPT's own `options`."""
+    """A solver for `nlp`, given CasADi's `functions` options and IPOPT's own `options`."""
 
     def __init__(
-        self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Options
+        self, nlp: dict[str, ca.SX], functions: dict[str, ca.Function], options: Options
     ) -> None:
-        settings = QUIET | derivatives | {"ipopt": _IPOPT | dict(options)}
-        try:
-            self.function = ca.nlpsol("nlp", "ipopt", nlp, settings)
-        except RuntimeError as error:
-            if "IPOPT" not in str(error).upper():
-                raise
-            raise ValueError(f"IPOPT refused its options: {str(error).splitlines()[-1]}") from None
+        settings = QUIET | functions | {"ipopt": _IPOPT | dict(options)}
+        self.function = ca.nlpsol("nlp", "ipopt", nlp, settings)
         self._call = Buffered(self.function)
 
     def __call__(self, guess: Array, data: Array, *bounds: Array) -> Result:
         """`bounds` are both of the variables, then both of the constraints; duals may follow."""
         solution, _, _, *duals, _ = self._call(guess, data, *bounds)
         stats = self._call.stats()
-        if stats["return_status"] == "NonIpopt_Exception_Thrown":
+        status = stats["return_status"]
+        if status == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi reports Ctrl-C as this status, and carries on
         solution = np.clip(solution, bounds[0], bounds[1])
-        return Result(solution, stats["return_status"], stats.get("iter_count", 0), duals)
+        status = OUT_OF_TIME if status in _STOPPED else status
+        return Result(solution, status, stats.get("iter_count", 0), duals)
 
 
 def read_options(options: Options | None) -> dict[str, Any]:
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must map the solver's option names to values, got {options!r}.")
-    return dict(options or {})
+    return {k: v.item() if isinstance(v, np.generic) else v for k, v in (options or {}).items()}
+
+
+def require_accepted(options: Options) -> None:
+    """Try `options` on a tiny program, and name those that IPOPT does not take."""
+    if options and (reason := _refusal(options)):
+        alone = [name for name, value in options.items() if _refusal({name: value})]
+        named = ", ".join(f"{name}={options[name]!r}" for name in alone or options)
+        raise ValueError(f"IPOPT refused its options {named}: {reason}")
+
+
+def _refusal(options: Options) -> str:
+    x, infinite = ca.SX.sym("x", 2), np.full(2, np.inf)
+    nlp = {"x": x, "f": ca.sumsqr(x - 1), "g": ca.sum1(x)}
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            solver = Ipopt(nlp, {}, options)
+            status = solver(np.zeros(2), np.empty(0), -infinite, infinite, *np.ones((2, 1))).status
+    except (RuntimeError, NotImplementedError) as error:
+        return str(error).strip().splitlines()[-1].rpartition(".cpp:")[2].lstrip("0123456789: ")
+    return f"it stops with {status}. It may lack what they name." if status in _REFUSED else ""
 
 
 def from_duals(push: float) -> dict[str, Any]:

@@ -5,6 +5,7 @@ rollout: too many to interpret quickly, or to compile. One directional derivativ
 to compile, and the lanes give all directions for the price of a few.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 
 import casadi as ca
@@ -43,15 +44,19 @@ class LaneDerivatives:
         second = ca.triu(ca.jacobian_sparsity(gradient, variables))
         first_at, second_at = places(first, 0), places(second, rows)
 
+        arrays = threading.Lock()  # controllers in several threads share a program
+
         def jacobian(*arguments: Array) -> list[Array]:
-            x[0], p[0] = arguments
-            evaluate()
-            return [values[0], derivatives.take(first_at)]
+            with arrays:
+                x[0], p[0] = arguments
+                evaluate()
+                return [values[0].copy(), derivatives.take(first_at)]
 
         def hessian(*arguments: Array) -> list[Array]:
-            x[0], p[0], weights[0, :1], weights[0, 1:] = arguments
-            evaluate()
-            return [derivatives.take(second_at)]
+            with arrays:
+                x[0], p[0], weights[0, :1], weights[0, 1:] = arguments
+                evaluate()
+                return [derivatives.take(second_at)]
 
         self.functions: dict[str, ca.Function] = {
             "jac_g": _Callback("jac_g", jacobian, sizes[:2], [ca.Sparsity.dense(rows), first]),

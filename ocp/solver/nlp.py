@@ -1,60 +1,74 @@
 """A transcription on IPOPT: built once, solved for any conditions."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import time
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from ..transcription import Duals, Trajectory, Transcription
-from .ipopt import CONVERGED, NOT_FINITE, OUT_OF_TIME, Ipopt, Options, from_duals
+from ..transcription import Duals, Situation, Trajectory, Transcription
+from .attempt import Attempt, Origin, Start
+from .ipopt import NOT_FINITE, OUT_OF_TIME, Clock, Ipopt, Options, Result, from_duals
 from .lane_derivatives import LaneDerivatives
 from .sqp_predictor import MOST_VARIABLES, PredictedIpopt
 
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """A guess: the decision, and the rest as in `Trajectory`."""
-
-    decision: Array
-    variables: Array
-    branches: Array | None = None
-    duals: Duals | None = None
+CROSSED = "Bounds_Crossed"
 
 
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """Where a solver stopped, and why."""
+class Way(Enum):
+    """The ways to run IPOPT."""
 
-    trajectory: Trajectory
-    status: str
-    iterations: int = 0
+    PREDICTED = auto()
+    """From the result of SQP, for a small program."""
+    FROM_DUALS = auto()
+    WARM = auto()
+    COLD = auto()
+    CLOSE = auto()
+    """With hardly a barrier, which would push it out of the start's basin."""
+    CAREFUL = auto()
+    """With stable pivots, and bounds that are not relaxed."""
 
-    @property
-    def converged(self) -> bool:
-        return self.status in CONVERGED and self.trajectory.finite
 
-    def as_start(self) -> Start:
-        found = self.trajectory
-        return Start(found.decision, found.variables, found.branches, found.duals)
+_WARM = {
+    "max_iter": 200,
+    "mu_strategy": "adaptive",
+    "mu_init": 1e-3,
+    "bound_mult_init_method": "mu-based",
+    "min_refinement_steps": 0,
+    "mumps_mem_percent": 100,
+}
+_OPTIONS: dict[Way, dict[str, Any]] = {
+    Way.PREDICTED: _WARM,
+    Way.FROM_DUALS: _WARM | from_duals(1e-3),
+    Way.WARM: _WARM,
+    Way.COLD: {},
+    Way.CLOSE: {"mu_init": 1e-6, "max_iter": 100} | from_duals(1e-6),
+    Way.CAREFUL: {"mumps_pivtol": 1e-2, "bound_relax_factor": 0.0, "mu_strategy": "adaptive"},
+}
 
 
 class Nlp:
     """IPOPT on one transcription.
 
-    If `repeated`, as in a controller, it takes longer to build in order to solve faster.
+    If `repeated`, as in a controller, it takes longer to build in order to solve faster. If
+    `timed`, it reads the clock at every iteration.
     """
 
-    def __init__(self, transcription: Transcription, options: Options, repeated: bool) -> None:
+    def __init__(
+        self, transcription: Transcription, options: Options, repeated: bool, timed: bool
+    ) -> None:
         program, data = transcription.program, transcription.data
         variables, lower, upper, guess = program.variables()
         constraints, below, above, duals = program.constraints()
         merged = ca.cse(ca.vertcat(transcription.cost, constraints))
         cost, constraints = merged[0], merged[1:, 0]
         nlp = {"x": variables, "p": data, "f": cost, "g": constraints}
-        small = repeated and variables.numel() <= MOST_VARIABLES
+        exact = options.get("hessian_approximation", "exact") == "exact"
+        small = repeated and exact and transcription.dense and variables.numel() <= MOST_VARIABLES
         if small and LaneDerivatives.pay_off(nlp):
             derivatives = (lanes := LaneDerivatives(nlp)).functions
             self._callbacks = lanes  # CasADi keeps no reference to them
@@ -66,12 +80,21 @@ class Nlp:
             derivatives = {
                 "jac_g": ca.Function("jac_g", [variables, data], [constraints, jacobian])
             }
-        self._solver = Ipopt(nlp, derivatives, options)
-        derivatives = derivatives | {"hess_lag": self._solver.function.get_function("nlp_hess_l")}
-        self._predicted = PredictedIpopt(nlp, derivatives, options) if small else None
-        self._warm = None
-        if repeated and not small:
-            self._warm = Ipopt(nlp, derivatives, from_duals(1e-3) | dict(options))
+        self._clock = Clock(nlp)
+        self._nlp, self._options, self._repeated, self._small = nlp, options, repeated, small
+        self._functions = derivatives | ({"iteration_callback": self._clock} if timed else {})
+        self._solvers: dict[Way, Any] = {}
+        # The other ways share these functions, which makes them quick to build.
+        first = self._solver(Way.COLD).function
+        for name, own in {"grad_f": "nlp_grad_f", "hess_lag": "nlp_hess_l"}.items():
+            if exact or name != "hess_lag":
+                self._functions[name] = first.get_function(own)
+        if repeated:
+            self._solver(Way.PREDICTED if small else Way.FROM_DUALS)
+            self._solver(Way.WARM)
+        for way in (Way.CLOSE, Way.CAREFUL) if timed else ():
+            self._solver(way)
+        self._constraints = Buffered(first.get_function("nlp_g"))
 
         # Guesses of slacks and epigraph variables are expressions of the variables before them.
         while ca.symvar(guess) and ca.depends_on(guess, variables):
@@ -89,30 +112,61 @@ class Nlp:
             ca.Function("read", [variables, data], self._readout.outputs, {"cse": True})
         )
 
-    def solve(self, data: Array, start: Start) -> Attempt:
+    def ways_from(self, start: Start) -> list[Way]:
+        """The ways that suit `start`, the quickest first."""
+        if not self._repeated or start.origin is Origin.GUESS:
+            return [Way.COLD]
+        if self._small:
+            return [Way.PREDICTED, Way.WARM]
+        return [Way.FROM_DUALS, Way.WARM][not (start.duals and start.duals.program is self) :]
+
+    def solve(
+        self, situation: Situation, data: Array, start: Start, way: Way, deadline: float = np.inf
+    ) -> Attempt:
+        """One run. Its plan is exactly within the bounds, and is evaluated as such."""
         guess, *bounds, duals = self._begin(data, start)
-        if not np.isfinite(guess).all():
-            return Attempt(self._trajectory(guess, data), NOT_FINITE)
-        result = self._predicted(guess, data, bounds, duals) if self._predicted else None
-        if self._warm and start.duals and start.duals.program is self:
-            result = self._warm(guess, data, *bounds, *start.duals.values)
-        if result is None or result.status not in (*CONVERGED, OUT_OF_TIME):
-            result = self._solver(guess, data, *bounds)
-        found = replace(self._trajectory(result.variables, data), duals=Duals(self, result.duals))
+        lower, upper = np.concatenate(bounds[::2]), np.concatenate(bounds[1::2])
+        if time.perf_counter() > deadline:
+            result = Result(guess, OUT_OF_TIME, 0, [])
+        elif not np.isfinite(guess).all() or np.isnan(lower).any() or np.isnan(upper).any():
+            result = Result(guess, NOT_FINITE, 0, [])
+        elif not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
+            result = Result(guess, CROSSED, 0, [])
+        else:
+            first_duals = [np.zeros_like(guess), duals] if way in (Way.PREDICTED, Way.CLOSE) else []
+            if start.duals and way is Way.FROM_DUALS:
+                first_duals = start.duals.values
+            self._clock.set(deadline)
+            result = self._solver(way)(guess, data, *bounds, *first_duals)
+        actuators, variables = situation.actuators, result.variables.copy()
+        decision = actuators.admit(variables[: actuators.scale.size] * actuators.scale)
+        variables[: decision.size] = decision / actuators.scale
+        found = self._trajectory(situation, variables, data)
+        branches = found.branches
+        if branches is not None:
+            sides = (
+                side[: self._plan_size].reshape(branches.shape[1:])
+                for side in (actuators.lower, actuators.upper)
+            )
+            branches = np.clip(branches, *sides)
+        duals_found = Duals(self, result.duals) if result.duals else None
+        found = replace(found, decision=decision, branches=branches, duals=duals_found)
         return Attempt(found, result.status, result.iterations)
+
+    def at(self, situation: Situation, data: Array, start: Start) -> tuple[Trajectory, float]:
+        """What `start` gives with its own states, and by how much these miss the constraints."""
+        guess, _, _, below, above, _ = self._begin(data, start)
+        (values,) = self._constraints(guess, data)
+        breach = np.maximum(below - values, values - above).max(initial=0)
+        return self._trajectory(situation, guess, data), float(breach)
 
     def symbolic(self, decision: ca.MX, data: ca.MX) -> ca.MX:
         """The decision that a solve from `decision` ends at. For single shooting only."""
         guess, *bounds, _ = self._prepare.function(data, decision, 0, 0)
-        solution = self._solver.function(guess, data, *bounds, 0, 0)[0]
+        solution = self._solver(Way.COLD).function(guess, data, *bounds, 0, 0)[0]
         return self._read.function(solution, data)[0]
 
-    def is_differentiable(self, data: Array, start: Start) -> bool:
-        """Whether the program and its first derivatives are finite at `start`."""
-        guess = self._begin(data, start)[0]
-        return all(np.isfinite(part).all() for f in self._derivatives for part in f(guess, data))
-
-    def magnitudes(self, data: Array, start: Start) -> tuple[Array, Array]:
+    def magnitudes(self, situation: Situation, data: Array, start: Start) -> tuple[Array, Array]:
         """Each objective at `start`, and how much it moves nearby: a first idea of its scale."""
         guess, lower, upper, *_ = self._begin(data, start)
         guess = np.nan_to_num(guess, nan=0.0, posinf=0.0, neginf=0.0)
@@ -122,7 +176,7 @@ class Nlp:
         # a generous scale= on them would make a cost look far more sensitive than it is.
         in_plan = np.arange(guess.size) < len(start.decision)
         centre, *others = (
-            self._trajectory(np.clip(guess + step * reach, lower, upper), data).costs[0]
+            self._trajectory(situation, np.clip(guess + step * reach, lower, upper), data).costs[0]
             for step in (0, *(steps * in_plan), *steps)
         )
         with np.errstate(invalid="ignore"):
@@ -131,10 +185,12 @@ class Nlp:
         usable = np.isfinite(moved) & (moved > 0)
         return np.where(np.isfinite(centre), centre, 0.0), np.where(usable, moved, 1.0)
 
-    @cached_property
-    def _derivatives(self) -> list[Buffered]:
-        solver = self._solver.function
-        return [Buffered(solver.get_function(name)) for name in ("nlp_grad_f", "nlp_jac_g")]
+    def _solver(self, way: Way) -> Any:
+        if way not in self._solvers:
+            kind = PredictedIpopt if way is Way.PREDICTED else Ipopt
+            options = _OPTIONS[way] | dict(self._options)
+            self._solvers[way] = kind(self._nlp, self._functions, options)
+        return self._solvers[way]
 
     def _begin(self, data: Array, start: Start) -> list[Array]:
         """The program's guess, its four bounds, and the guess of its duals."""
@@ -142,8 +198,9 @@ class Nlp:
         branches = np.resize(branches, self._prepare.function.nnz_in(3))
         return self._prepare(data, start.decision, start.variables.ravel(), branches)
 
-    def _trajectory(self, variables: Array, data: Array) -> Trajectory:
-        return self._readout.read(self._read(variables, data))
+    def _trajectory(self, situation: Situation, variables: Array, data: Array) -> Trajectory:
+        values = self._read(variables, data)
+        return self._readout.read(values, situation.conditions, situation.offsets, situation.scales)
 
 
 def typical_size(values: Array, sensitivities: Array) -> Array:

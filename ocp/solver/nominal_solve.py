@@ -1,20 +1,27 @@
 """The nominal solve: a weighted sum of the objectives."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from .. import checks
 from ..checks import Array, Numbers
+from ..compiled import passing_signals
 from ..model import Now, Problem, model_of, read_conditions, read_weights
-from ..transcription import Method, Program, Situation
-from .diagnosis import SolveError, explain
-from .goal_solver import Solver
-from .guess import Guess, read_guess, scattered
-from .ipopt import NOT_FINITE, Options
-from .nlp import Attempt, Start, typical_size
-from .solution import Solution
+from ..transcription import Method, Program, Situation, Trajectory
+from .attempt import Attempt, Start
+from .goal_solver import Solver, Task
+from .guess import Guess, read_guess
+from .ipopt import Options, read_options, require_accepted
+from .nlp import typical_size
+from .solution import Solution, describe_choices
+from .tuning import Tuner
+
+_MOST_PASSES = 3
+# A cost of up to this size is solved as it is, and so more finely than in a unit of its own.
+_MOST_UNITS = 1e3
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class _WeightedSum:
         return ca.dot(settings, ca.vertcat(costs, penalties))
 
 
+@passing_signals()
 def solve(
     problem: Problem,
     now: Now = None,
@@ -49,7 +57,8 @@ def solve(
         One for each objective, in order or by name. By default all are 1.
     method
         "single_shooting", "multiple_shooting", "collocation" or a `Collocation`. By default
-        collocation for implicit models, single shooting up to 25 steps, else multiple shooting.
+        collocation for implicit models, single shooting for short plans along which little
+        grows, and else multiple shooting.
     guess
         Controls, states and algebraics by name, each in one of a parameter's forms; or an earlier
         solution.
@@ -66,35 +75,30 @@ def solve(
     model = model_of(problem)
     weights = read_weights(model, "weights", weights)
     situation = Situation.nominal(model, read_conditions(model, now, checks.number("time", time)))
-    start = read_guess(situation, guess)
-    solver = Solver(model, situation.layout, _WeightedSum(), method, options)
-    # IPOPT scales a large cost down by itself, but takes a tiny one for converged.
-    magnitude = min(1.0, float(weights @ typical_size(*solver.magnitudes(situation, start))))
-    settings = np.append(weights, 1.0) / magnitude
-    require_differentiable(solver, situation, settings, start)
-    attempt = solver.solve_strictly(situation, settings, start)
-    retries = 2 if guess is None else 0
-    attempt = solver.recover(
-        situation, settings, start, attempt, lambda: scattered(situation, retries)
-    )
-    if not attempt.converged:
-        raise SolveError(explain(situation, start, attempt))
-    found = [attempt]
-    if np.allclose(attempt.trajectory.decision, start.decision, atol=1e-9):
-        # The guess was stationary, as a hanging pendulum is, which need not make it a minimum.
-        others = scattered(situation, retries)
-        found += [solver.solve_strictly(situation, settings, other) for other in others]
-    best = min(
-        (one.trajectory for one in found if one.converged),
-        key=lambda one: round(settings @ np.append(one.costs[0], one.penalties), 6),
-    )
-    return Solution(best, situation.conditions.time)
+    require_accepted(options := read_options(options))
+    solver = Solver(_WeightedSum(), options, guess)
+
+    def in_units_of_the_cost(situation: Situation, earlier: list[Start]) -> Attempt:
+        starts = [*earlier, read_guess(situation, guess)]
+        # IPOPT's tolerances are absolute, and the cost at a guess can be far from that at the end.
+        unit, attempt = np.inf, None
+        for _ in range(_MOST_PASSES):
+            size = float(weights @ typical_size(*solver.magnitudes(situation, starts[0])))
+            size /= float(np.clip(size, 1, _MOST_UNITS))
+            if attempt and size > unit / 100:
+                break
+            unit, settings = size, np.append(weights, 1.0) / size
+            again = solver.solve(Task(situation, settings, partial(_merit, settings)), starts)
+            if not again.solved:
+                return attempt or again
+            attempt, starts = again, [Start.at(again.trajectory)]
+        assert attempt is not None
+        return attempt
+
+    tuner = Tuner.for_one_call("solve", model, method)
+    found, situation, verdict = tuner.settle_or_raise(situation, in_units_of_the_cost, guess)
+    return Solution(found, describe_choices(situation, verdict.accuracy))
 
 
-def require_differentiable(
-    solver: Solver, situation: Situation, settings: Array, start: Start
-) -> None:
-    """Name the equation that is not finite at `start`, before IPOPT trips over it."""
-    if not solver.is_differentiable(situation, settings, start):
-        attempt = Attempt(situation.roll_out(start.decision), NOT_FINITE)
-        raise SolveError(explain(situation, start, attempt))
+def _merit(settings: Array, found: Trajectory) -> float:
+    return float(settings @ np.append(found.costs[0], found.penalties))

@@ -1,14 +1,15 @@
 """Results over time: a solved horizon, and what closed-loop runs share with it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import casadi as ca
 import numpy as np
 
 from .. import checks
 from ..checks import Array
 from ..model import Model, component_labels
-from ..transcription import Trajectory
+from ..transcription import Accuracy, Collocation, Situation, Trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,19 +100,61 @@ class Solution(Signals):
         The inputs, (step, control).
     duration
         The length of the horizon.
+    choices
+        How it was solved: the `method`, `integrator`, `substeps` and `scales` by name, whether
+        given or chosen, and the `error` of integration that was measured.
     """
 
-    def __init__(self, trajectory: Trajectory, time: float) -> None:
-        model = trajectory.model
+    def __init__(self, trajectory: Trajectory, choices: dict[str, Any]) -> None:
+        model, self.choices = trajectory.model, choices
         self.plan = trajectory.plan
         self.duration = trajectory.duration
         self.objectives = by_objective(model, trajectory.costs[0])
         self.penalty = float(trajectory.penalties[0])
-        times = time + np.linspace(0, self.duration, model.steps + 1)
-        super().__init__(model, times, trajectory.variables[0], self.plan)
+        times = trajectory.conditions.time + np.linspace(0, self.duration, model.steps + 1)
+        super().__init__(model, times, _within_bounds(trajectory), self.plan)
 
     def __repr__(self) -> str:
-        return f"Solution(objectives={self.objectives})"
+        return f"Solution(objectives={self.objectives}{self._how()})"
+
+    def _how(self) -> str:
+        return "".join(
+            f", {key}={self.choices[key]!r}" for key in ("method", "integrator", "substeps")
+        )
+
+
+def describe_choices(situation: Situation, accuracy: Accuracy) -> dict[str, Any]:
+    """The `choices` of a result."""
+    model, scales, method = situation.model, situation.scales, situation.method
+    labels = model.states.labels + model.algebraics.labels + model.controls.labels
+    collocated = isinstance(method, Collocation)
+    return {
+        "method": "collocation" if method == Collocation() else method,
+        "integrator": None
+        if model.discrete
+        else "implicit"
+        if model.implicit or collocated
+        else "rk4",
+        "substeps": model.substeps,
+        "scales": dict(
+            zip(labels, [*scales.variables.tolist(), *scales.controls.tolist()], strict=True)
+        ),
+        "error": accuracy.error,
+    }
+
+
+def _within_bounds(found: Trajectory) -> Array:
+    """The nominal variables, less what a solver's tolerance leaves of a state beyond its bound."""
+    variables, rows = found.variables[0].copy(), found.rows
+    sides = ca.Function(
+        "sides", [found.model.point.parameter], [found.model.states.lower, found.model.states.upper]
+    )
+    for row in np.flatnonzero(found.excess[0] > 0):
+        if (state := rows.limits[row].state) is not None:
+            node = rows.nodes[row]
+            lower, upper = (float(side[state]) for side in sides(found.conditions.parameters[node]))
+            variables[node, state] = np.clip(variables[node, state], lower, upper)
+    return variables
 
 
 def by_objective(model: Model, costs: Array) -> dict[str, float]:

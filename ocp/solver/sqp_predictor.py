@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from .ipopt import CONVERGED, QUIET, Ipopt, Options, Result, from_duals
+from .ipopt import QUIET, Ipopt, Options, Result, from_duals
 
 MOST_VARIABLES = 64
 
@@ -28,7 +28,7 @@ _MOST_PREDICTIONS = _MOST_CORRECTIONS = 20
 
 
 class PredictedIpopt:
-    """`derivatives` has `jac_g`, and `hess_lag` as an upper triangle."""
+    """`derivatives` has `jac_g`, `hess_lag` as an upper triangle, and any `iteration_callback`."""
 
     def __init__(
         self, nlp: dict[str, ca.SX], derivatives: dict[str, ca.Function], options: Options
@@ -46,25 +46,25 @@ class PredictedIpopt:
             "jac_fg": ca.Function("jac_fg", point[:2], first),
             "hess_lag": ca.Function("hess_lag", point, [second]),
         }
+        functions |= {name: f for name, f in derivatives.items() if name == "iteration_callback"}
         most = int(options.get("max_iter", _MOST_CORRECTIONS))
         sqp = QUIET | _SQP | functions | {"max_iter": min(most, _MOST_PREDICTIONS)}
         self._predict = Buffered(ca.nlpsol("predictor", "sqpmethod", nlp, sqp))
         hot: Options = {**options, **_FROM_THE_OPTIMUM, "max_iter": min(most, _MOST_CORRECTIONS)}
         self._confirm = Ipopt(nlp, derivatives, hot)
 
-    def __call__(
-        self, guess: Array, data: Array, bounds: list[Array], duals: Array
-    ) -> Result | None:
-        """The optimum, or None if this way does not reach it."""
+    def __call__(self, guess: Array, data: Array, *bounds_and_duals: Array) -> Result:
+        """As `Ipopt`, with a guess of the duals."""
+        bounds = bounds_and_duals[:4]
+        nothing = Result(guess, "Not_Predicted", 0, [])
         try:
-            variables, _, _, *multipliers, _ = self._predict(guess, data, *bounds, 0.0, duals)
+            variables, _, _, *multipliers, _ = self._predict(guess, data, *bounds_and_duals)
             predicted = self._predict.stats()["success"]
         except RuntimeError as error:
             # It raises on a Hessian with NaN in it, and has no statistics after an early exit.
             if "KeyboardInterrupt" in str(error):
                 raise KeyboardInterrupt from None
-            return None
+            return nothing
         if not predicted or not np.isfinite(variables).all():
-            return None
-        result = self._confirm(variables, data, *bounds, *multipliers)
-        return result if result.status in CONVERGED else None
+            return nothing
+        return self._confirm(variables, data, *bounds, *multipliers)

@@ -1,15 +1,20 @@
 """A model over its horizon and scenarios: as a nonlinear program, and as numbers."""
 
+from .accuracy import LITTLE_GROWTH, Accuracy, points_along
 from .actuators import Actuators, bounds_evaluator, bounds_function, has_rate_bounds
 from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout
 from .methods import Collocation, Method, read_method
 from .program import Program
-from .situation import Situation
+from .scale_probes import Sizes, probe_sizes, scales_for
+from .scales import Scales
+from .situation import Situation, typical_conditions
 from .trajectory import FEASIBILITY_TOLERANCE, Duals, Readout, Rollout, Trajectory
 
 __all__ = [
     "FEASIBILITY_TOLERANCE",
+    "LITTLE_GROWTH",
+    "Accuracy",
     "Actuators",
     "Collocation",
     "Duals",
@@ -21,12 +26,18 @@ __all__ = [
     "Program",
     "Readout",
     "Rollout",
+    "Scales",
     "Situation",
+    "Sizes",
     "Structure",
     "Trajectory",
     "Transcription",
     "bounds_evaluator",
     "bounds_function",
     "has_rate_bounds",
+    "points_along",
+    "probe_sizes",
     "read_method",
+    "scales_for",
+    "typical_conditions",
 ]

@@ -10,6 +10,9 @@ from ..compiled import Buffered
 from ..model import Conditions, Group, Model, is_infinite
 from .horizon import Horizon, Layout
 
+# A bound that is more scales than this away says nothing about where to look for a plan.
+OUT_OF_REACH = 1e3
+
 
 @dataclass(frozen=True, eq=False)
 class Actuators:
@@ -22,10 +25,13 @@ class Actuators:
     """The lower rate bounds, (step, control)."""
     fastest: Array
     previous: Array
+    elapsed: float
+    scale: Array
+    """Of each number of the decision."""
 
     @classmethod
-    def of(cls, model: Model, conditions: Conditions, offsets: Array) -> "Actuators":
-        """Evaluate every bound, and refuse those that the parameters have crossed."""
+    def of(cls, model: Model, conditions: Conditions, offsets: Array, scale: Array) -> "Actuators":
+        """Evaluate every bound, and refuse those that the nominal parameters have crossed."""
         layout = Layout.of(offsets)
         bounds = bounds_evaluator(model, layout)
         lower, upper, *others = bounds(conditions.packed(), layout.packed(offsets))
@@ -33,17 +39,27 @@ class Actuators:
         for index, group in enumerate((model.rates, model.states, model.algebraics)):
             _require_ordered(group, others[2 * index], others[2 * index + 1])
         slowest, fastest = (side.reshape(model.steps + 1, -1) for side in others[:2])
-        return cls(model, lower, upper, slowest, fastest, conditions.previous)
+        scale = np.append(np.tile(scale, model.plan_rows), [model.duration] * model.free_time)
+        previous, elapsed = conditions.previous, conditions.elapsed
+        return cls(model, lower, upper, slowest, fastest, previous, elapsed, scale)
+
+    def at_rest(self) -> Array:
+        """The decision nearest to zero."""
+        decision = np.clip(0.0, self.lower, self.upper)
+        decision[self.model.plan_size :] = self.model.duration
+        return decision
+
+    def span(self, reach: float) -> tuple[Array, Array]:
+        """The bounds, with `reach` scales from rest in place of those that are out of reach."""
+        rest, far = self.at_rest(), OUT_OF_REACH * self.scale
+        return (
+            np.where(rest - self.lower <= far, self.lower, rest - reach * self.scale),
+            np.where(self.upper - rest <= far, self.upper, rest + reach * self.scale),
+        )
 
     def idle(self) -> Array:
         """The default guess: zero where that is inside the bounds, else a point that is."""
-        scale = np.resize(self.model.controls.scale, self.lower.size)
-        lower = np.where(
-            np.isfinite(self.lower), self.lower, np.minimum(self.upper - 0.2 * scale, 0)
-        )
-        upper = np.where(
-            np.isfinite(self.upper), self.upper, np.maximum(self.lower + 0.2 * scale, 0)
-        )
+        lower, upper = self.span(0.2)
         # Off centre, towards zero: the middle of a range is often a point of symmetry, where the
         # program is singular.
         share = np.where(lower >= 0, 0.3, 0.7)
@@ -60,10 +76,12 @@ class Actuators:
             plan = decision[: model.plan_size].reshape(model.plan_shape)
             length = (decision[-1] if model.free_time else model.duration) / model.steps
             before = plan[0] if model.linear_inputs else self.previous
+            passed = length if model.linear_inputs else self.elapsed or length
             for step, inputs in enumerate(plan[model.linear_inputs :]):
                 # fmax and fmin pass over the NaN of an unknown last input.
-                inputs[:] = np.fmax(inputs, before + length * self.slowest[step])
-                inputs[:] = before = np.fmin(inputs, before + length * self.fastest[step])
+                inputs[:] = np.fmax(inputs, before + passed * self.slowest[step])
+                inputs[:] = np.fmin(inputs, before + passed * self.fastest[step])
+                before, passed = inputs, length
             decision = np.clip(decision, self.lower, self.upper)
         return decision
 

@@ -65,14 +65,16 @@ class Row(NamedTuple):
     upper: ca.SX
     active: ca.SX
 
-    def margins(self) -> list[ca.SX]:
-        """By how much each side that exists is exceeded: negative inside."""
-        below, above = self.lower - self.value, self.value - self.upper
-        return [below] * self.limit.has_lower + [above] * self.limit.has_upper
+    def margins(self) -> ca.SX:
+        """By how much the lower and the upper side are exceeded: negative inside."""
+        below = self.lower - self.value if self.limit.has_lower else -np.inf
+        above = self.value - self.upper if self.limit.has_upper else -np.inf
+        margins = stack([below, above])
+        return margins if self.active.is_one() else ca.if_else(self.active, margins, -np.inf)
 
     def excess(self) -> ca.SX:
         """How far the value lies outside its sides, in its own unit."""
-        return self.active * sum(map(positive_part, self.margins()))
+        return ca.sum1(positive_part(self.margins()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +117,10 @@ class Horizon:
         self.reached = model.reached_by(shifted)
         if shared is not None:
             self.reached[: model.states.size + model.algebraics.size] = True
-        limits = stack(ca.horzcat(one.value, one.lower, one.upper).T for one in model.limits)
+        limits = stack(ca.horzcat(one.value, one.lower, one.upper).T for one in model.all_limits)
         symbols = stack([model.point.state, model.point.algebraic, model.point.parameter])
         reached = (depends(limits, symbols) & self.reached).any(axis=1).reshape(-1, 3).any(axis=1)
-        self._varying = {one for one, hit in zip(model.limits, reached, strict=True) if hit}
+        self._varying = {one for one, hit in zip(model.all_limits, reached, strict=True) if hit}
 
     def varies(self, row: Row) -> bool:
         """Whether `row` can differ between the scenarios."""
@@ -138,8 +140,16 @@ class Horizon:
         for node in range(model.plan_rows):
             scenarios = range(self.layout.scenarios)
             sides = [model.control_bounds(self.parameter(s, node)) for s in scenarios]
-            lowers.append(reduce(ca.fmax, (side[0] for side in sides)))
-            uppers.append(reduce(ca.fmin, (side[1] for side in sides)))
+            lower = reduce(ca.fmax, (side[0] for side in sides))
+            upper = reduce(ca.fmin, (side[1] for side in sides))
+            if len(sides) > 1 and ca.symvar(ca.vertcat(lower, upper)):
+                # Where the scenarios leave no room, take the input that misses them least.
+                least, most = sides[0]
+                middle = ca.fmin(ca.fmax((lower + upper) / 2, least), most)
+                closed = ca.logic_and(lower > upper, least <= most)
+                lower, upper = (ca.if_else(closed, middle, side) for side in (lower, upper))
+            lowers.append(lower)
+            uppers.append(upper)
         if model.linear_inputs:
             # A jump from the last applied input would slip past every rate bound and rate cost.
             pinned = self.known * ca.DM(model.rated_controls.astype(float))
@@ -203,10 +213,10 @@ class Horizon:
 
     def _rows(self, points: list[Point]) -> list[Row]:
         rows, always = [], ca.SX(1)
-        for node, point in enumerate(points if self.model.limits else []):
+        for node, point in enumerate(points if self.model.all_limits else []):
             values, lowers, uppers = (side.elements() for side in self.model.limit_rows(*point))
             for limit, value, lower, upper in zip(
-                self.model.limits, values, lowers, uppers, strict=True
+                self.model.all_limits, values, lowers, uppers, strict=True
             ):
                 if node in limit.nodes:
                     active = self._has_first_rate(limit) if node == 0 else always

@@ -9,9 +9,7 @@ from .. import checks
 from ..model import Model, Point, collocation_element
 from .horizon import Horizon, Integration, Stepper
 from .program import Program
-
-# Single shooting is quickest on short horizons, but its dense Hessian grows with their square.
-_SHORT_HORIZON = 25
+from .scales import Scales
 
 
 @dataclass(frozen=True)
@@ -37,12 +35,8 @@ class Collocation:
 Method = str | Collocation
 
 
-def read_method(model: Model, method: Method | None) -> Method:
-    """The user's `method`, checked, or the one that suits `model` if that is None."""
-    if method is None:
-        if model.implicit:
-            return Collocation()
-        return "single_shooting" if model.steps <= _SHORT_HORIZON else "multiple_shooting"
+def read_method(model: Model, method: Method) -> Method:
+    """The user's `method`, checked."""
     if not isinstance(method, Collocation):
         checks.choice("method", method, ("single_shooting", "multiple_shooting", "collocation"))
         method = Collocation() if method == "collocation" else method
@@ -55,7 +49,12 @@ def read_method(model: Model, method: Method | None) -> Method:
 
 
 def stepper_for(
-    method: Method, horizon: Horizon, program: Program, guess: ca.SX, bound_states: bool
+    method: Method,
+    horizon: Horizon,
+    program: Program,
+    guess: ca.SX,
+    scales: Scales,
+    bound_states: bool,
 ) -> Stepper:
     """The stepper of `method`, which adds its variables and equations to `program`.
 
@@ -63,21 +62,24 @@ def stepper_for(
     states that become variables take their bounds along, and IPOPT then never crosses those.
     """
     if isinstance(method, Collocation):
-        return _Collocation(horizon, program, guess, bound_states, method)
+        return _Collocation(horizon, program, guess, scales, bound_states, method)
     if method == "multiple_shooting":
-        return _MultipleShooting(horizon, program, guess, bound_states)
+        return _MultipleShooting(horizon, program, guess, scales, bound_states)
     return Integration(horizon.model)
 
 
 class _MultipleShooting:
     """Makes the states at the nodes variables, tied together by the integrator."""
 
-    def __init__(self, horizon: Horizon, program: Program, guess: ca.SX, bounded: bool) -> None:
+    def __init__(
+        self, horizon: Horizon, program: Program, guess: ca.SX, scales: Scales, bounded: bool
+    ) -> None:
         self.model = model = horizon.model
         self._program, self._guesses = program, ca.horzsplit(guess)
         self._states = list(range(model.states.size))
         self._algebraics = [model.states.size + i for i in range(model.algebraics.size)]
-        self._scale = np.concatenate([model.states.scale, model.algebraics.scale])
+        self._scale = scales.variables
+        self._equation_scale = ca.vertcat(scales.variables[self._states, 0], scales.residuals)
         self._horizon = horizon
         self._nominal: dict[tuple, ca.SX] = {}
         self._state_bounds = ca.Function(
@@ -104,7 +106,7 @@ class _MultipleShooting:
         return self._lift(scenario, (node, "state"), self._states, guess, *bounds)
 
     def _join(self, scenario: int, arrival: ca.SX, state: ca.SX) -> ca.SX:
-        self._tie(scenario, self._states, (arrival - state) / ca.DM(self.model.states.scale))
+        self._tie(scenario, self._states, arrival - state)
         return state
 
     def _guess(self, scenario: int, node: int) -> ca.SX:
@@ -122,22 +124,29 @@ class _MultipleShooting:
         lifted = ca.SX(self._nominal[key]) if scenario else ca.SX.zeros(len(components))
         if own:
             lower, upper = (side[own] for side in bounds) if bounds else (-np.inf, np.inf)
-            scale = self._scale[components][own]
+            scale = self._scale[components, 0][own]
             lifted[own] = self._program.variable(guess[own], lower, upper, scale)
         self._nominal.setdefault(key, lifted)
         return lifted
 
     def _tie(self, scenario: int, components: list[int], residual: ca.SX) -> None:
-        self._program.require(residual[self._own(scenario, components), :])
+        scaled = residual / self._equation_scale[components, 0]
+        self._program.require(scaled[self._own(scenario, components), :])
 
 
 class _Collocation(_MultipleShooting):
     """Replaces the integrator by variables and equations at collocation points."""
 
     def __init__(
-        self, horizon: Horizon, program: Program, guess: ca.SX, bounded: bool, method: Collocation
+        self,
+        horizon: Horizon,
+        program: Program,
+        guess: ca.SX,
+        scales: Scales,
+        bounded: bool,
+        method: Collocation,
     ) -> None:
-        super().__init__(horizon, program, guess, bounded)
+        super().__init__(horizon, program, guess, scales, bounded)
         self._fractions = ca.collocation_points(method.degree, method.points)
         self._elements = [
             collocation_element(self.model, method.degree, method.points, element)

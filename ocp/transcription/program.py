@@ -22,7 +22,7 @@ class Program:
         self, guess: Any, lower: Any = -np.inf, upper: Any = np.inf, scale: Any = 1.0
     ) -> ca.SX:
         """A new column shaped like `guess`, in the caller's unit. The solver sees it scaled."""
-        guess, scale = ca.SX(guess), ca.DM(scale)
+        guess, scale = ca.SX(guess), ca.SX(scale)
         symbol = ca.SX.sym("w", guess.numel())
         lower, upper = (ca.SX.ones(symbol.shape) * side / scale for side in (lower, upper))
         self._variables.append((symbol, lower, upper, guess / scale))

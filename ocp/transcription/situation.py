@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
 from ..checks import Array
 from ..model import Conditions, Model
 from .actuators import Actuators
 from .horizon import Layout
+from .methods import Method
+from .scales import Scales
 from .trajectory import Rollout, Trajectory
 
 
@@ -21,6 +24,11 @@ class Situation:
     offsets: Array
     built_for: Layout | None = None
     """The layout to use, if it has room for more than these offsets need."""
+    measured: Scales | None = None
+    """The scales to use in place of the declared ones."""
+    method: Method = "single_shooting"
+    grows: bool = False
+    """Whether the plant has been seen to be unstable."""
 
     @classmethod
     def nominal(cls, model: Model, conditions: Conditions) -> "Situation":
@@ -31,8 +39,12 @@ class Situation:
         return self.built_for or Layout.of(self.offsets)
 
     @cached_property
+    def scales(self) -> Scales:
+        return self.measured or Scales.declared(self.model)
+
+    @cached_property
     def actuators(self) -> Actuators:
-        return Actuators.of(self.model, self.conditions, self.offsets)
+        return Actuators.of(self.model, self.conditions, self.offsets, self.scales.controls)
 
     @cached_property
     def packed(self) -> Array:
@@ -46,5 +58,14 @@ class Situation:
         """What `decision` leads to in every scenario, by the model's integrator."""
         if (key := decision.tobytes()) not in self._rolled_out:
             rollout = Rollout.of(self.model, self.layout)
-            self._rolled_out[key] = rollout(decision, self.conditions, self.offsets)
+            self._rolled_out[key] = rollout(decision, self.conditions, self.offsets, self.scales)
         return self._rolled_out[key]
+
+
+def typical_conditions(model: Model) -> Conditions:
+    """The defaults. Without one a parameter is 1, and a state as near to 0 as its bounds allow."""
+    parameter = np.nan_to_num(model.parameters.defaults, nan=1.0)
+    sides = ca.Function("sides", [model.point.parameter], [model.states.lower, model.states.upper])
+    nearest = np.clip(0.0, *(side.full().ravel() for side in sides(parameter)))
+    state = np.where(np.isnan(model.states.defaults), nearest, model.states.defaults)
+    return Conditions(state, np.tile(parameter, (model.steps + 1, 1)), model.controls.defaults)

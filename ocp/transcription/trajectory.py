@@ -11,8 +11,18 @@ from ..checks import Array
 from ..compiled import Buffered
 from ..model import Conditions, Limit, Model, positive_part, stack
 from .horizon import Horizon, Integration, Layout, Path
+from .scales import Scales
 
 FEASIBILITY_TOLERANCE = 1e-6
+
+
+class Rows(NamedTuple):
+    """The hard limits of a horizon, one row for each node at which one holds."""
+
+    limits: list[Limit]
+    nodes: list[int]
+    places: np.ndarray
+    """Where each row's limit is among the model's `all_limits`."""
 
 
 class Duals(NamedTuple):
@@ -24,19 +34,20 @@ class Duals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A decision with its consequences. Arrays after `decision` start with the scenario."""
+    """A decision with its consequences. Arrays after `decision` begin with the scenario."""
 
     model: Model
+    conditions: Conditions
+    offsets: Array
+    scales: Scales
     decision: Array
     variables: Array
     """(scenario, node, states then algebraics)"""
     costs: Array
     penalties: Array
-    excess: Array
-    """(scenario, row), for the hard `rows`, in each limit's own unit."""
-    rows: list[tuple[Limit, int]]
-    violation: float
-    """The sum over the rows of the largest scaled excess of any scenario."""
+    margins: Array
+    """(scenario, row, side): by how much the hard `rows` are exceeded, in their own units."""
+    rows: Rows
     branches: Array | None = None
     """With recourse, each scenario's own plan: (scenario, step, control)."""
     duals: Duals | None = None
@@ -55,6 +66,16 @@ class Trajectory:
         return self.costs + self.penalties[:, None]
 
     @cached_property
+    def excess(self) -> Array:
+        """(scenario, row): how far each limit is exceeded, as a share of its scale."""
+        return self.margins.max(axis=2, initial=0) / self.scales.limits[self.rows.places]
+
+    @cached_property
+    def violation(self) -> float:
+        """The sum over the rows of the largest `excess` of any scenario."""
+        return float(self.excess.max(axis=0).sum())
+
+    @cached_property
     def finite(self) -> bool:
         return bool(
             np.isfinite(self.violation)
@@ -62,18 +83,22 @@ class Trajectory:
             and np.isfinite(self.variables).all()
         )
 
-    @property
+    @cached_property
     def feasible(self) -> bool:
-        if not self.finite:
-            return False
-        return self.violation <= FEASIBILITY_TOLERANCE or bool(
-            (self.excess <= [FEASIBILITY_TOLERANCE * limit.scale for limit, _ in self.rows]).all()
-        )
+        return self.finite and bool(self.excess.max(initial=0) <= FEASIBILITY_TOLERANCE)
 
     @property
     def shortfall(self) -> float:
         """The violation as plans are ranked by it: 0 if feasible, infinite if not finite."""
         return 0.0 if self.feasible else self.violation if self.finite else np.inf
+
+    @property
+    def reported_shortfall(self) -> float:
+        """The same in the declared scales, which the user knows, in place of measured ones."""
+        if self.feasible or not self.finite:
+            return self.shortfall
+        declared = [limit.scale for limit in self.rows.limits]
+        return float((self.margins.max(axis=(0, 2), initial=0) / declared).sum())
 
 
 class Readout:
@@ -82,10 +107,11 @@ class Readout:
     def __init__(self, horizon: Horizon, decision: ca.SX, paths: list[Path]) -> None:
         self._model, self._scenarios = horizon.model, len(paths)
         hard = [[row for row in path.rows if row.limit.penalty is None] for path in paths]
-        self._rows = [(row.limit, row.node) for row in hard[0]]
-        excess = [stack(row.excess() for row in rows) for rows in hard]
-        largest = reduce(lambda a, b: a + positive_part(b - a), excess)
-        self.violation = ca.sum1(largest / ca.DM([limit.scale for limit, _ in self._rows]))
+        limits = [row.limit for row in hard[0]]
+        place = {limit: at for at, limit in enumerate(horizon.model.all_limits)}
+        places = np.array([place[limit] for limit in limits], dtype=int)
+        self.rows = Rows(limits, [row.node for row in hard[0]], places)
+        self.margins = stack(row.margins() for rows in hard for row in rows)
         self.costs = ca.horzcat(*(path.costs for path in paths))
         self.penalties = stack(
             sum(
@@ -98,26 +124,30 @@ class Readout:
         variables = stack(
             ca.vertcat(point.state, point.algebraic) for path in paths for point in path.points
         )
-        parts = [decision, variables, self.costs, self.penalties, stack(excess), self.violation]
+        parts = [decision, variables, self.costs, self.penalties, self.margins]
         if horizon.shared is not None:
             parts.append(stack(path.plan for path in paths))
         self.outputs = [ca.densify(ca.vec(part)) for part in parts]
 
-    def read(self, values: list[Array]) -> Trajectory:
+    def read(
+        self, values: list[Array], conditions: Conditions, offsets: Array, scales: Scales
+    ) -> Trajectory:
         """The trajectory that the values of `outputs` describe."""
-        decision, variables, costs, penalties, excess, violation, *branches = values
+        decision, variables, costs, penalties, margins, *branches = values
         model, scenarios = self._model, self._scenarios
         return Trajectory(
             model,
+            conditions,
+            offsets,
+            scales,
             decision,
             variables.reshape(
                 scenarios, model.steps + 1, model.states.size + model.algebraics.size
             ),
             costs.reshape(scenarios, -1),
             penalties,
-            excess.reshape(scenarios, len(self._rows)),
-            self._rows,
-            float(violation[0]),
+            margins.reshape(scenarios, len(self.rows.nodes), 2),
+            self.rows,
             branches[0].reshape(scenarios, *model.plan_shape) if branches else None,
         )
 
@@ -130,18 +160,29 @@ class Rollout:
         horizon = Horizon(model, layout)
         decision = ca.SX.sym("decision", model.decision_size)
         self._readout = Readout(horizon, decision, horizon.unroll(decision, Integration(model)))
-        inputs = [decision, horizon.conditions, horizon.offsets]
+        self._inputs = inputs = [decision, horizon.conditions, horizon.offsets]
         self._evaluate = Buffered(
             ca.Function("rollout", inputs, self._readout.outputs, {"cse": True})
         )
-        _, _, costs, penalties, _, violation = self._readout.outputs
-        self.score = ca.Function("score", inputs, [costs, penalties, violation])
-        """(decision, conditions, offsets) -> (costs, penalties, violation)"""
+
+    @cached_property
+    def score(self) -> ca.Function:
+        """(decision, conditions, offsets) -> (costs, penalties, violation in declared scales)"""
+        _, _, costs, penalties, margins = self._readout.outputs
+        limits = self._readout.rows.limits
+        excess = ca.reshape(
+            ca.sum1(ca.reshape(positive_part(margins), 2, -1)), len(limits), self.layout.scenarios
+        )
+        largest = reduce(lambda a, b: a + positive_part(b - a), ca.horzsplit(excess))
+        violation = ca.sum1(largest / ca.DM([limit.scale for limit in limits]))
+        return ca.Function("score", self._inputs, [costs, penalties, ca.densify(violation)])
 
     @classmethod
     def of(cls, model: Model, layout: Layout) -> "Rollout":
         return model.built_once((cls, layout), lambda: cls(model, layout))
 
-    def __call__(self, decision: Array, conditions: Conditions, offsets: Array) -> Trajectory:
+    def __call__(
+        self, decision: Array, conditions: Conditions, offsets: Array, scales: Scales
+    ) -> Trajectory:
         values = self._evaluate(decision, conditions.packed(), self.layout.packed(offsets))
-        return self._readout.read(values)
+        return self._readout.read(values, conditions, offsets, scales)

@@ -14,10 +14,10 @@ from ocp.loop import Schedule, shifted
 from ocp.model import Limit, Model, Now, Point, check_names, model_of
 from ocp.transcription import Situation
 
-from ..fronts import read_decisions
+from ..fronts import read_decisions, rolled_out
 from ..minmax import MinmaxSolution, read_situation, solve_minmax
 from ..mpc import Controller, RobustMPC, Step
-from ..uncertainty import Probe, Uncertainty, by_given, region_of
+from ..uncertainty import Probe, Region, Uncertainty, by_given, region_of
 from .audit_report import Audit, Sampled
 
 MAX_SAMPLES = 1_000_000
@@ -77,24 +77,23 @@ def audit(
         if duration is not None or apply != 1:
             raise ValueError("duration= and apply= are for auditing a controller, not a plan.")
         situation = read_situation(problem, None, now, 0.0)
-        probe, nominal = (
-            Probe.of(model, region),
-            solve_minmax(problem, None, now, preference=preference),
-        )
-        results = [_in_open_loop(situation, probe, one, offsets) for one in (subject, nominal)]
+        nominal = solve_minmax(problem, None, now, preference=preference)
+        results = [_in_open_loop(situation, region, one, offsets) for one in (subject, nominal)]
     return Audit(model, by_given(model, drawn), *results)
 
 
-def _in_open_loop(situation: Situation, probe: Probe, subject: Any, offsets: Array) -> Sampled:
+def _in_open_loop(situation: Situation, region: Region, subject: Any, offsets: Array) -> Sampled:
     model = situation.model
     duration = getattr(subject, "duration", None) if model.free_time else None
     decisions = read_decisions(situation, getattr(subject, "plan", subject), duration)
     if len(decisions) != 1:
         raise ValueError(f"An audit takes one plan, got {len(decisions)}.")
+    (found,) = rolled_out("audit", situation, decisions)
+    probe = Probe.of(found.model, region)
     columns = [[side is limit for side in probe.sides] for limit in _hard(model)]
     costs, margins = [], []
     for first in range(0, len(offsets), _BATCH):
-        batch, _, sides = probe(situation, decisions[0], offsets[first : first + _BATCH])
+        batch, _, sides = probe(found, offsets[first : first + _BATCH])
         costs.append(batch)
         margins.append(
             np.reshape([sides[:, own].max(axis=1) for own in columns], (-1, len(batch))).T
@@ -148,10 +147,10 @@ def _score(model: Model, run: Run) -> tuple[Array, Array]:
     costs = model.step(*points, ends)[2].full()[:, :-1].sum(axis=1)
     costs += model.terminal(*run.points[-1]).full().ravel()
     value, lower, upper = (
-        (side.full() for side in model.limit_rows(*points)) if model.limits else [()] * 3
+        (side.full() for side in model.limit_rows(*points)) if model.all_limits else [()] * 3
     )
     margins = []
-    for row, limit in enumerate(model.limits):
+    for row, limit in enumerate(model.all_limits):
         if limit.penalty is None:
             beyond = np.maximum(lower[row] - value[row], value[row] - upper[row]) / limit.scale
             last = len(beyond) - (model.steps not in limit.nodes)
@@ -161,4 +160,4 @@ def _score(model: Model, run: Run) -> tuple[Array, Array]:
 
 
 def _hard(model: Model) -> list[Limit]:
-    return [limit for limit in model.limits if limit.penalty is None]
+    return [limit for limit in model.all_limits if limit.penalty is None]

@@ -6,12 +6,13 @@ import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array, Numbers
+from ocp.compiled import passing_signals
 from ocp.model import Model, Now
-from ocp.solver import Guess, Solver, read_guess
+from ocp.solver import Guess, Solver, Tuner, read_guess
 from ocp.transcription import Method
 
 from ..fronts import Front, minimised, score
-from ..minmax import Aim, Epigraph, Frame, Minmax, read_preference, read_situation
+from ..minmax import Aim, Epigraph, Frame, Minmax, read_preference, read_situation, task_for
 from ..uncertainty import Uncertainty
 
 _UNFINISHED = "Maximum_Iterations_Exceeded"
@@ -38,6 +39,7 @@ class ReferencePath:
     status: str
 
 
+@passing_signals()
 def reference_path(
     problem: Problem,
     uncertainty: Uncertainty | None = None,
@@ -59,17 +61,18 @@ def reference_path(
     situation = read_situation(problem, uncertainty, now, time)
     # A model keeps the solvers built for it, so these go with a copy that is then dropped.
     situation = replace(situation, model=Model(problem.statement))
-    model, layout, start = situation.model, situation.layout, read_guess(situation, guess)
+    model = situation.model
+    situation = Tuner(model, method).foresee(situation)[0]
+    start = read_guess(situation, guess)
     aim = Aim(read_preference(model, preference), Frame.read(model, reference, scales))
     if not aim.frame.complete:
-        ends = Minmax(model, layout, method, None, online=False).ends(situation, [start]).frame
+        ends = Minmax({}).ends(situation, [start]).frame
         aim = replace(aim, frame=aim.frame.filled(ends.reference, ends.scale))
 
     # IPOPT is deterministic, so a run that is cut short stops on an iterate of the whole run.
     decisions = [start.decision]
     for count in range(1, iterations + 1):
-        solver = Solver(model, layout, Epigraph(), method, {"max_iter": count})
-        attempt = solver.solve_strictly(situation, aim.settings, start)
+        attempt = Solver(Epigraph(), {"max_iter": count}).run(task_for(situation, aim), start)
         if attempt.iterations == count:
             decisions.append(attempt.trajectory.decision)
         if attempt.status != _UNFINISHED:

@@ -1,7 +1,7 @@
 """Several plans at one state: dominance, and the efficient set."""
 
 from .dominance import covered, dominates, undominated
-from .efficient_plans import MAX_ENTRIES, efficient_set, evaluate, read_decisions
+from .efficient_plans import MAX_ENTRIES, efficient_set, evaluate, read_decisions, rolled_out
 from .front import Front
 from .population import Mask, contenders, for_rows, minimised, score, set_efficient
 
@@ -17,6 +17,7 @@ __all__ = [
     "for_rows",
     "minimised",
     "read_decisions",
+    "rolled_out",
     "score",
     "set_efficient",
     "undominated",

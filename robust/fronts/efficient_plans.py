@@ -1,7 +1,6 @@
 """The efficient plans at one state."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -9,18 +8,27 @@ from numpy.typing import ArrayLike
 
 from ocp import Problem, SolveError, checks
 from ocp.checks import Array
+from ocp.compiled import passing_signals
 from ocp.model import Now
-from ocp.solver import Attempt, Guess, Options, Start, explain, worst_violations
+from ocp.solver import (
+    KEPT_START,
+    Attempt,
+    Guess,
+    Options,
+    Start,
+    Tuner,
+    difficulty,
+    worst_violations,
+)
 from ocp.transcription import Method, Situation, Trajectory
 
-from ..minmax import Aim, Frame, Minmax, prepare, read_situation
+from ..minmax import one_off_minmax, read_situation, starts_of
 from ..uncertainty import Uncertainty
-from .dominance import undominated
 from .front import Front
+from .sweep import sweep
 
 MAX_ENTRIES = 10_000
-# Plans whose worst cases differ by less than this share of the front are one plan.
-_SAME_PLAN = 1e-5
+_MOST_CHECKED = 64
 
 
 class Search(Protocol):
@@ -29,6 +37,7 @@ class Search(Protocol):
     def efficient_decisions(self, situation: Situation, size: int | None) -> Array: ...
 
 
+@passing_signals()
 def efficient_set(
     problem: Problem,
     uncertainty: Uncertainty | None = None,
@@ -60,10 +69,15 @@ def efficient_set(
     SolveError
         If no plan is found that meets the constraints in every scenario.
     """
-    situation = read_situation(problem, uncertainty, now, time)
+    situation = read_situation(problem, uncertainty, now, time, repeats=False)
     if search is None:
         size = checks.integer("size", size, most=MAX_ENTRIES)
-        found = _sweep(situation, *prepare(situation, method, guess, starts, options), size)
+        minmax, count = one_off_minmax(situation.model, guess, starts, options)
+
+        def find(situation: Situation) -> list[Attempt]:
+            minmax.forget()
+            return sweep(situation, minmax, starts_of(situation, guess, count), size)
+
     elif not hasattr(search, "efficient_decisions"):
         raise TypeError(f"search must be a search such as explicit.Evolution(), got {search!r}.")
     elif any(argument is not None for argument in (method, guess, starts, options)):
@@ -71,16 +85,32 @@ def efficient_set(
             "method=, guess=, starts= and options= are for IPOPT: drop them or search=."
         )
     else:
-        found = [situation.roll_out(one) for one in search.efficient_decisions(situation, size)]
-        if not found or not found[0].feasible:
-            detail = worst_violations(situation, found[0]) if found else "every plan gives NaN"
-            raise SolveError(
-                f"The search found no plan that meets the constraints. At best: {detail}. "
-                "Give it more evaluations, or drop search= to use IPOPT."
-            )
-    return _front(situation, sorted(found, key=lambda one: tuple(one.outcomes.max(axis=0))))
+
+        def find(situation: Situation) -> list[Attempt]:
+            found = [situation.roll_out(one) for one in search.efficient_decisions(situation, size)]
+            if not found or not found[0].feasible:
+                detail = worst_violations(found[0]) if found else "every plan gives NaN"
+                raise SolveError(
+                    f"The search found no plan that meets the constraints. At best: {detail}. "
+                    "Give it more evaluations, or drop search= to use IPOPT."
+                )
+            return [Attempt(one, KEPT_START) for one in found]
+
+    attempts: list[Attempt] = []
+
+    def hardest(situation: Situation, earlier: list[Start]) -> Attempt:
+        attempts[:] = find(situation)
+        return max(attempts, key=lambda one: difficulty(situation, one.trajectory))
+
+    tuner = Tuner.for_one_call(
+        "efficient_set", situation.model, method, "rollout" if search else "ipopt"
+    )
+    tuner.settle_or_raise(situation, hardest, guess)
+    found = (attempt.trajectory for attempt in attempts)
+    return _front(sorted(found, key=lambda one: tuple(one.outcomes.max(axis=0))))
 
 
+@passing_signals()
 def evaluate(
     problem: Problem,
     uncertainty: Uncertainty | None,
@@ -96,8 +126,20 @@ def evaluate(
     horizon needs their `durations`.
     """
     situation = read_situation(problem, uncertainty, now, time)
-    decisions = read_decisions(situation, plans, durations)
-    return _front(situation, [situation.roll_out(decision) for decision in decisions])
+    return _front(rolled_out("evaluate", situation, read_decisions(situation, plans, durations)))
+
+
+def rolled_out(caller: str, situation: Situation, decisions: Array) -> list[Trajectory]:
+    """What `decisions` lead to, by an integrator that is accurate along them."""
+    found: list[Trajectory] = []
+
+    def hardest(situation: Situation, earlier: list[Start]) -> Attempt:
+        found[:] = map(situation.roll_out, decisions)
+        checked = found[:: 1 + len(found) // _MOST_CHECKED]
+        return Attempt(max(checked, key=lambda one: difficulty(situation, one)), KEPT_START)
+
+    Tuner.for_one_call(caller, situation.model, None, "rollout").settle(situation, hardest)
+    return found
 
 
 def read_decisions(situation: Situation, plans: ArrayLike, durations: ArrayLike | None) -> Array:
@@ -115,63 +157,13 @@ def read_decisions(situation: Situation, plans: ArrayLike, durations: ArrayLike 
     return decisions
 
 
-def _front(situation: Situation, found: Sequence[Trajectory]) -> Front:
+def _front(found: Sequence[Trajectory]) -> Front:
     return Front(
-        situation.model.objective_names,
-        situation.model.signs,
+        found[0].model.objective_names,
+        found[0].model.signs,
         np.array([one.plan for one in found]),
         np.array([one.duration for one in found]),
         np.array([one.costs for one in found]),
         np.array([one.penalties for one in found]),
-        np.array([one.shortfall for one in found]),
+        np.array([one.reported_shortfall for one in found]),
     )
-
-
-def _sweep(
-    situation: Situation, minmax: Minmax, starts: list[Start], size: int
-) -> list[Trajectory]:
-    ends = minmax.ends(situation, starts)
-    if not ends.attempts[-1].converged:
-        raise SolveError(explain(situation, starts[0], ends.attempts[-1]))
-    equal, scale = np.ones(len(ends.attempts)), ends.frame.scale
-    if not ends.conflicting:
-        return [min((one.trajectory for one in ends.attempts), key=Aim(equal, ends.frame).rank)]
-
-    corners = np.array([attempt.trajectory.outcomes.max(axis=0) for attempt in ends.attempts])
-    kept = _distinct(ends.attempts, scale)
-    # Reference points in a gap of the front give no new plan, so allow for some more.
-    for mixture in islice(_mixtures(len(equal), size), 3 * size):
-        if len(kept) >= size:
-            break
-        aim = Aim(equal, Frame(mixture @ corners, scale))
-        # Neighbours on both sides, since the front may have a gap or a fold between them.
-        near = sorted(kept, key=lambda known: aim.rank(known.trajectory))[:2]
-        attempt = minmax.solve(situation, aim, [*(one.as_start() for one in near), *starts[1:]])
-        if attempt.converged:
-            # A later plan can show that an earlier one was only a local optimum.
-            kept = _distinct([*kept, attempt], scale)
-    return [attempt.trajectory for attempt in kept[:size]]
-
-
-def _distinct(attempts: list[Attempt], scale: Array) -> list[Attempt]:
-    outcomes = np.array([attempt.trajectory.outcomes for attempt in attempts])
-    corners = outcomes.max(axis=1) / scale
-    kept: list[int] = []
-    for index in np.flatnonzero(undominated(outcomes)).tolist():
-        if not kept or np.abs(corners[kept] - corners[index]).max(axis=1).min() > _SAME_PLAN:
-            kept.append(index)
-    return [attempts[index] for index in kept]
-
-
-def _mixtures(objectives: int, size: int) -> Iterator[Array]:
-    """Points of the simplex other than its corners, each as far as can be from those before."""
-    taken = np.eye(objectives)
-    if objectives == 2:
-        shares = np.linspace(0, 1, size)[1:-1]
-        taken = np.vstack([taken, np.column_stack([1 - shares, shares])])
-        yield from taken[2:]
-    candidates = np.random.default_rng(0).dirichlet(np.ones(objectives), 50 * size)
-    distances = np.min([np.linalg.norm(candidates - point, axis=1) for point in taken], axis=0)
-    while True:
-        yield (point := candidates[distances.argmax()])
-        distances = np.minimum(distances, np.linalg.norm(candidates - point, axis=1))

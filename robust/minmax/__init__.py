@@ -2,9 +2,16 @@
 
 from .distances import AUGMENTATION, LEAST_WEIGHT, Distance, Epigraph, EpsilonConstraint, Hausdorff
 from .formulation import Formulation
-from .minmax_solve import MinmaxSolution, prepare, read_situation, solve_minmax
+from .minmax_solve import (
+    MinmaxSolution,
+    for_more_scenarios,
+    one_off_minmax,
+    read_situation,
+    solve_minmax,
+    starts_of,
+)
 from .preference import Aim, Frame, read_preference
-from .reference_point import Minmax
+from .reference_point import Minmax, task_for
 
 __all__ = [
     "AUGMENTATION",
@@ -18,8 +25,11 @@ __all__ = [
     "Hausdorff",
     "Minmax",
     "MinmaxSolution",
-    "prepare",
+    "for_more_scenarios",
+    "one_off_minmax",
     "read_preference",
     "read_situation",
     "solve_minmax",
+    "starts_of",
+    "task_for",
 ]

@@ -45,7 +45,7 @@ class EpsilonConstraint:
     """
 
     def __init__(self, bounds: Mapping[str, float] | None = None, /, **named: float) -> None:
-        given = {**(bounds or {}), **named}
+        given = {**checks.named("bounds", bounds), **named}
         self._bounds = {
             name: checks.number(f"The bound on {name!r}", v) for name, v in given.items()
         }

@@ -32,7 +32,11 @@ class Formulation:
     @property
     def has_one_worst_case(self) -> bool:
         """Whether one plan faces every offset and is judged by the worst."""
-        return self.shared is None and not self.goal.expectation and not hasattr(self.goal, "power")
+        return self.shared is None and not self.takes_a_mean
+
+    @property
+    def takes_a_mean(self) -> bool:
+        return self.goal.expectation or hasattr(self.goal, "power")
 
     def preference(self, model: Model, preference: Numbers | None) -> Array:
         """The user's `preference`, less the objectives that only have a bound to keep."""

@@ -2,21 +2,26 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ocp import Problem, Solution, SolveError, checks
 from ocp.checks import Array, Numbers
-from ocp.model import Now, model_of, read_conditions
+from ocp.compiled import passing_signals
+from ocp.model import Model, Now, model_of, read_conditions
 from ocp.solver import (
+    Attempt,
     Guess,
     Options,
+    Origin,
     Start,
+    Tuner,
     by_objective,
-    explain,
+    describe_choices,
     read_guess,
     read_options,
-    require_differentiable,
+    require_accepted,
     scattered,
     start_from,
 )
@@ -66,20 +71,21 @@ class MinmaxSolution(Solution):
     """
 
     def __init__(
-        self, situation: Situation, trajectory: Trajectory, preference: Array, gap: float | None
+        self, trajectory: Trajectory, choices: dict[str, Any], preference: Array, gap: float | None
     ) -> None:
-        super().__init__(trajectory, situation.conditions.time)
-        self.worst_case = by_objective(situation.model, trajectory.costs.max(axis=0))
-        self.outcomes = situation.model.signs * trajectory.costs
-        self.scenarios = by_given(situation.model, situation.offsets)
+        super().__init__(trajectory, choices)
+        self.worst_case = by_objective(trajectory.model, trajectory.costs.max(axis=0))
+        self.outcomes = trajectory.model.signs * trajectory.costs
+        self.scenarios = by_given(trajectory.model, trajectory.offsets)
         self.gap, self.preference = gap, preference
         common = np.tile(self.plan, (len(self.outcomes), 1, 1))
         self.plans = common if trajectory.branches is None else trajectory.branches
 
     def __repr__(self) -> str:
-        return f"MinmaxSolution(worst_case={self.worst_case})"
+        return f"MinmaxSolution(worst_case={self.worst_case}{self._how()})"
 
 
+@passing_signals()
 def solve_minmax(
     problem: Problem,
     uncertainty: Uncertainty | None = None,
@@ -131,70 +137,74 @@ def solve_minmax(
     SolveError
         If no plan is found that meets the constraints in every scenario.
     """
-    situation = read_situation(problem, uncertainty, now, time)
-    model, tolerance = situation.model, checks.positive("tolerance", tolerance)
+    model, tolerance = model_of(problem), checks.positive("tolerance", tolerance)
     formulation = Formulation.read(model, distance, risk, robust_horizon)
+    situation = read_situation(problem, uncertainty, now, time, formulation.takes_a_mean)
     preference = formulation.preference(model, preference)
     frame, region = Frame.read(model, reference, scales), region_of(uncertainty, model)
     searches = find_worst and formulation.has_one_worst_case and any(region.shifted)
+    minmax, count = one_off_minmax(model, guess, starts, options, formulation)
+    tuner, aims = Tuner.for_one_call("solve_minmax", model, method), list[Aim]()
     most_scenarios, last = len(situation.offsets) + _MOST_ADDED, None
-    while True:
-        minmax, tried = prepare(situation, method, guess, starts, options, formulation)
+
+    def solve(situation: Situation, earlier: list[Start]) -> Attempt:
+        tried = [*earlier, *starts_of(situation, guess, count)]
         if last is not None:
-            tried[0] = start_from(situation, last.decision)
+            tried[len(earlier)] = for_more_scenarios(situation, last)
+        minmax.forget()
         attempt, aim = minmax.best(situation, preference, frame, tried)
-        if not attempt.converged:
-            raise SolveError(explain(situation, tried[0], attempt))
-        last = attempt.trajectory
-        if broken := aim.broken_caps(model, last):
+        aims.append(aim)
+        return attempt
+
+    while True:
+        last, situation, verdict = tuner.settle_or_raise(situation, solve, guess)
+        choices = describe_choices(situation, verdict.accuracy)
+        if broken := aims[-1].broken_caps(model, last):
             raise SolveError(f"The objective {broken}. Loosen the bound.")
         if not searches:
-            return MinmaxSolution(situation, last, preference, None)
-        found = search_worst(situation, region, last, aim.frame.scale, tolerance)
+            return MinmaxSolution(last, choices, preference, None)
+        found = search_worst(region, last, aims[-1].frame.scale, tolerance)
         if not len(found.offsets) or len(situation.offsets) >= most_scenarios:
             if not found.gap <= max(tolerance, FEASIBILITY_TOLERANCE):
                 warnings.warn(
                     _UNSETTLED[np.isnan(found.gap)].format(found.gap), RuntimeWarning, stacklevel=2
                 )
-            return MinmaxSolution(situation, last, preference, found.gap)
+            return MinmaxSolution(last, choices, preference, found.gap)
         situation = replace(situation, offsets=np.vstack([situation.offsets, found.offsets]))
 
 
+def for_more_scenarios(situation: Situation, found: Trajectory) -> Start:
+    """A start from a plan that was made for other scenarios than those of `situation`."""
+    start = start_from(situation, found.decision, Origin.NEARBY)
+    return (
+        start
+        if start.rolled_out
+        else replace(start, variables=found.variables[[0] * len(situation.offsets)])
+    )
+
+
 def read_situation(
-    problem: Problem, uncertainty: Uncertainty | None, now: Now, time: float
+    problem: Problem, uncertainty: Uncertainty | None, now: Now, time: float, repeats: bool = True
 ) -> Situation:
     model = model_of(problem)
-    offsets = scenario_offsets(uncertainty, model)
+    offsets = scenario_offsets(uncertainty, model, repeats=repeats)
     return Situation(model, read_conditions(model, now, checks.number("time", time)), offsets)
 
 
-def prepare(
-    situation: Situation,
-    method: Method | None,
+def one_off_minmax(
+    model: Model,
     guess: Guess,
     count: int | None,
     options: Options | None,
     formulation: Formulation = Formulation(),
-) -> tuple[Minmax, list[Start]]:
-    """The solver of a one-off call, and its starts: the guess, then scattered constant plans."""
-    model = situation.model
+) -> tuple[Minmax, int]:
+    """The solver of a one-off call, and how many starts it tries."""
     if count is None:
         count = 6 if guess is None and model.plan_size <= _SMALL_PLAN else 1
-    count = checks.integer("starts", count, most=1000)
-    first = read_guess(situation, guess)
-    minmax = Minmax(
-        model,
-        situation.layout,
-        method,
-        _EXACT | read_options(options),
-        online=False,
-        formulation=formulation,
-    )
-    ones = np.ones(len(model.objectives))
-    require_differentiable(
-        minmax.solver, situation, Aim(ones, Frame(ones, ones), minmax.goal).settings, first
-    )
+    require_accepted(options := read_options(options))
+    return Minmax(_EXACT | options, guess, formulation), checks.integer("starts", count, most=1000)
 
-    if guess is None and count == 1:
-        minmax.last_resort = lambda: scattered(situation, 2)
-    return minmax, [first, *scattered(situation, count - 1)]
+
+def starts_of(situation: Situation, guess: Guess, count: int) -> list[Start]:
+    """The guess, then scattered constant plans."""
+    return [read_guess(situation, guess), *scattered(situation, count - 1)]

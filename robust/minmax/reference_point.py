@@ -1,28 +1,37 @@
 """Solving the reference-point problem, and finding its frame where the user has set none."""
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocp.checks import Array
-from ocp.model import Model
-from ocp.solver import INFEASIBLE, OUT_OF_TIME, Attempt, Options, Solver, Start, typical_size
-from ocp.transcription import Layout, Method, Situation
+from ocp.solver import INFEASIBLE, Attempt, Guess, Options, Solver, Start, Task, typical_size
+from ocp.transcription import Scales, Situation
 
 from .distances import Epigraph
 from .formulation import Formulation
 from .preference import Aim, Frame
 
-# The ends of the front are solved for again while the scales used are off by more than this.
-_SCALE_MISMATCH = 10.0
-_MOST_PASSES = 4
+# The ends of the front are solved for again while the scales used are off by more than a factor:
+# a small one at first, and a large one where the last step's scales were there to start from.
+_FIRST_MISMATCH, _LATER_MISMATCH = 1.1, 10.0
+_MOST_PASSES = 6
+# Within this factor of 1, the gaps in a declared frame suit IPOPT's tolerances as they are.
+_ORDINARY_GAP = 1e3
+# With recourse, every scenario but the worst weighs next to nothing, and so does its block of the
+# linear system. MUMPS's default pivots lose those digits; IPOPT then takes the system for singular,
+# regularises it at every iteration, and crawls.
+_STABLE_PIVOTS = {"mumps_pivtol": 1e-2}
 
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """The best plan for each objective alone, and the frame that they span."""
+    """The plans at the corners of the front, and the frame that they span.
+
+    First come the best plans for each objective alone. With three objectives or more those can
+    all lie along one edge, so the best plans for all objectives but one follow.
+    """
 
     attempts: list[Attempt]
     frame: Frame
@@ -36,112 +45,110 @@ class Minmax:
     Attributes
     ----------
     deadline
-        The reading of `time.perf_counter` after which no further solve begins.
-    last_resort
-        Gives further starts, for when all others fail.
+        The reading of `time.perf_counter` at which every solve stops.
     """
 
     def __init__(
         self,
-        model: Model,
-        layout: Layout,
-        method: Method | None,
-        options: Options | None,
-        *,
-        online: bool,
+        options: Options,
+        guess: Guess = None,
         formulation: Formulation = Formulation(),
+        *,
+        online: bool = False,
+        timed: bool = False,
     ) -> None:
-        """If `online`, stop at the first start that converges; else keep the best of all."""
+        """If `online`, take the first good result; else keep the best of all starts."""
         self.goal = goal = formulation.goal
         # The ends of the front are found with the max-norm, whatever the distance.
         self._end_goal = Epigraph(goal.expectation, goal.recourse)
+        if goal.recourse and not goal.expectation:
+            options = {**_STABLE_PIVOTS, **options}
         self._solvers = {
             one: Solver(
-                model, layout, one, method, options, repeated=online, shared=formulation.shared
+                one, options, guess, repeated=online, timed=timed, shared=formulation.shared
             )
             for one in (goal, self._end_goal)
         }
-        self.solver = self._solvers[goal]
         self.deadline = np.inf
-        self.last_resort: Callable[[], Sequence[Start]] = list
-        self._online = online
         self._scale: Array | None = None
+        self._gap: tuple[Scales | None, float] = None, 1.0
+
+    def prepare(self, situation: Situation, frame: Frame) -> None:
+        """Build now what `best` needs in a like situation."""
+        for goal in (self.goal,) if frame.complete else self._solvers:
+            self._solvers[goal].prepare(situation)
 
     def forget(self) -> None:
         """Drop the scales of the last solve, which otherwise seed those of the next."""
-        self._scale = None
+        self._scale, self._gap = None, (None, 1.0)
 
     def best(
         self, situation: Situation, preference: Array, frame: Frame, starts: Sequence[Start]
     ) -> tuple[Attempt, Aim]:
         """The optimum for `preference`, with the gaps in `frame` filled from the front's ends."""
         if frame.complete:
-            aim = Aim(preference, frame, self.goal)
+            aim = Aim(preference, self._normalised(situation, frame, starts[0]), self.goal)
             return self.solve(situation, aim, starts), aim
         ends = self.ends(situation, starts)
         aim = Aim(preference, frame.filled(ends.frame.reference, ends.frame.scale), self.goal)
-        if not all(attempt.converged for attempt in ends.attempts):
+        if not all(attempt.solved for attempt in ends.attempts):
             failed = ends.attempts[-1]
             if len(preference) == 1 or not failed.trajectory.finite:
                 return failed, aim
             attempt = self.solve(situation, aim, starts)
-            is_usable = attempt.converged or attempt.status == INFEASIBLE
-            return (failed if failed.status == INFEASIBLE and not is_usable else attempt), aim
+            return (failed if failed.status == INFEASIBLE and attempt.failed else attempt), aim
         nearest = min(ends.attempts, key=lambda attempt: aim.rank(attempt.trajectory))
         is_end = not ends.conflicting or np.count_nonzero(preference) == 1
         if is_end and self.goal == self._end_goal:
             return nearest, aim
-        extra = [attempt.as_start() for attempt in ends.attempts]
+        extra = [Start.at(attempt.trajectory) for attempt in ends.attempts]
         return self.solve(situation, aim, [*starts, *extra]), aim
 
     def solve(self, situation: Situation, aim: Aim, starts: Sequence[Start]) -> Attempt:
-        """A local optimum of `aim`, or else the least violation, or else the first failure."""
-        if len(starts) > 1:
-            starts = sorted(starts, key=lambda start: aim.rank(situation.roll_out(start.decision)))
-        solver, settings, attempts = self._solvers[aim.goal], aim.settings, []
-        for start in starts:
-            if time.perf_counter() > self.deadline:
-                break
-            attempts.append(solver.solve_strictly(situation, settings, start))
-            if attempts[-1].converged and self._online:
-                return attempts[-1]
-        if converged := [attempt for attempt in attempts if attempt.converged]:
-            return min(converged, key=lambda attempt: aim.rank(attempt.trajectory))
-        if time.perf_counter() > self.deadline:
-            return Attempt(situation.roll_out(starts[0].decision), OUT_OF_TIME)
-        return solver.recover(situation, settings, starts[0], attempts[0], self.last_resort)
+        """A local optimum of `aim`, or else the least violation, or else a failure."""
+        return self._solvers[aim.goal].solve(task_for(situation, aim, self.deadline), starts)
 
     def ends(self, situation: Situation, starts: Sequence[Start]) -> Ends:
-        """Minimise each objective's worst case. Their spread becomes the scale."""
-        reference, sensitivity = self.solver.magnitudes(situation, starts[0])
-        scale = sensitivity if self._scale is None else self._scale
-        if len(scale) == 1:
+        """Find the corners of the front. Their spread becomes the scale."""
+        reference, sensitivity = self._solvers[self._end_goal].magnitudes(situation, starts[0])
+        scale, allowed = self._scale, _LATER_MISMATCH
+        if len(reference) == 1:
             scale = typical_size(reference, sensitivity)
-        found = self._ends_in(situation, Frame(reference, scale), [starts] * len(scale))
+        elif scale is None:
+            scale, allowed = sensitivity, _FIRST_MISMATCH
+        found = self._ends_in(situation, Frame(reference, scale), starts, None)
         for _ in range(_MOST_PASSES - 1):
-            if np.abs(np.log(found.frame.scale / scale)).max() < np.log(_SCALE_MISMATCH):
+            mismatch = np.exp(np.abs(np.log(found.frame.scale / scale)).max())
+            if mismatch < (allowed if found.conflicting else _LATER_MISMATCH):
                 break
             scale = found.frame.scale
-            again = self._ends_in(situation, found.frame, [[a.as_start()] for a in found.attempts])
-            if not all(attempt.converged for attempt in again.attempts):
+            again = self._ends_in(situation, found.frame, starts, found)
+            if not all(attempt.solved for attempt in again.attempts):
                 break
             found = again
         self._scale = found.frame.scale if found.conflicting else None
         return found
 
     def _ends_in(
-        self, situation: Situation, frame: Frame, starts: Sequence[Sequence[Start]]
+        self, situation: Situation, frame: Frame, starts: Sequence[Start], earlier: Ends | None
     ) -> Ends:
-        attempts = []
-        for preference, own_starts in zip(np.eye(len(starts)), starts, strict=True):
-            attempts.append(
-                self.solve(situation, Aim(preference, frame, self._end_goal), own_starts)
-            )
-            if not attempts[-1].converged:
-                return Ends(attempts, frame, conflicting=False)
-        corners = np.array(
-            [self.goal.summarize(attempt.trajectory.outcomes) for attempt in attempts]
-        )
+        """The corners by the scales of `frame`: each from its `earlier` self, or from `starts`."""
+        alone = np.eye(len(frame.scale))
+        found = Ends([], frame, conflicting=True)
+        for preferences in (alone, 1 - alone)[: 1 + (len(alone) > 2)]:
+            attempts = list(found.attempts)
+            for preference in preferences if found.conflicting else ():
+                own = earlier.attempts[len(attempts) :][:1] if earlier else []
+                own_starts = [Start.at(one.trajectory) for one in own] or starts
+                aim = Aim(preference, Frame(found.frame.reference, frame.scale), self._end_goal)
+                attempts.append(self.solve(situation, aim, own_starts))
+                if not attempts[-1].solved:
+                    return Ends(attempts, frame, conflicting=False)
+            found = self._spanned(attempts, frame)
+        return found
+
+    def _spanned(self, attempts: list[Attempt], frame: Frame) -> Ends:
+        corners = np.array([self.goal.summarize(one.trajectory.outcomes) for one in attempts])
         ideal, size = corners.min(axis=0), np.abs(corners).max(axis=0)
         # Smaller differences are the solver's noise.
         noise = np.maximum(1e-7 * frame.scale, 1e-9 * size)
@@ -151,3 +158,18 @@ class Minmax:
         scale = np.where(spread > noise, spread, fallback)
         conflicting = bool((corners - ideal > noise).any(axis=1).all())
         return Ends(attempts, Frame(ideal, scale), conflicting)
+
+    def _normalised(self, situation: Situation, frame: Frame, start: Start) -> Frame:
+        """`frame`, with its scales times one factor. That moves no optimum, only the tolerance."""
+        if self._gap[0] is not situation.scales:
+            values, sensitivity = self._solvers[self.goal].magnitudes(situation, start)
+            gap = float((typical_size(values, sensitivity) / frame.scale).max())
+            self._gap = (
+                situation.scales,
+                gap / float(np.clip(gap, 1 / _ORDINARY_GAP, _ORDINARY_GAP)),
+            )
+        return replace(frame, scale=frame.scale * self._gap[1])
+
+
+def task_for(situation: Situation, aim: Aim, deadline: float = np.inf) -> Task:
+    return Task(situation, aim.settings, lambda found: float(aim.merit(found.outcomes)), deadline)

@@ -2,17 +2,24 @@
 
 import time as clock
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array, Numbers
+from ocp.compiled import passing_signals
 from ocp.model import Conditions, Model, Now, model_of, read_conditions, require_unedited
-from ocp.solver import Start, by_objective
-from ocp.transcription import Layout, Rollout, Situation, Trajectory, bounds_evaluator
+from ocp.solver import Start, Tuner, by_objective, describe_choices
+from ocp.transcription import (
+    Situation,
+    Trajectory,
+    typical_conditions,
+)
 
 from ..minmax import Frame, read_preference
+from .memory import Memory
 from .setup import Setup
 
 
@@ -29,7 +36,8 @@ class Step:
     duration
         The length of the plan's horizon.
     success
-        Whether the plan was found as intended, and meets the constraints in every scenario.
+        Whether the plan was found as intended, is integrated accurately, and meets the constraints
+        in every scenario.
     status
         What happened, in words; after a failure, also what the controller fell back on.
     worst_case
@@ -46,6 +54,8 @@ class Step:
         Whether the step took longer than the time limit.
     seconds
         The time that the step took.
+    choices
+        As in `ocp.Solution`.
     """
 
     u: Array
@@ -60,6 +70,7 @@ class Step:
     clamped: bool
     overrun: bool
     seconds: float
+    choices: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,51 +82,11 @@ class Choice:
     status: str
     clamped: bool = False
     gap: float | None = None
-    fallback: bool = False
+    failed: bool = False
     """Whether the solver failed and the plan is only one of its starts."""
-
-
-@dataclass(frozen=True, eq=False)
-class Memory:
-    """An earlier plan, the time it was made for, and the input applied before it."""
-
-    trajectory: Trajectory
-    time: float
-    previous: Array
-
-    @property
-    def step_length(self) -> float:
-        return self.trajectory.duration / self.trajectory.model.steps
-
-    def steps_until(self, time: float) -> int:
-        return round((time - self.time) / self.step_length)
-
-    def applied_before(self, time: float) -> Array:
-        """The input in force just before `time`, had the plan been followed."""
-        model, steps = self.trajectory.model, self.steps_until(time)
-        if steps <= 0:
-            return self.previous if steps == 0 else np.full(model.controls.size, np.nan)
-        return self.trajectory.plan[min(steps, model.steps) - 1 + model.linear_inputs]
-
-    def shifted(self, situation: Situation) -> Start | None:
-        """What is left of the plan, with its end held; None if nothing is."""
-        model, steps = situation.model, self.steps_until(situation.conditions.time)
-        if not 0 <= steps <= model.steps:
-            return None
-        nodes = np.arange(model.steps + 1) + steps
-        duration = [self.trajectory.duration] if model.free_time else []
-        if model.free_time and steps < model.steps:
-            # A free horizon ends at the same moment as before, so its steps shorten.
-            nodes = np.linspace(steps, model.steps, model.steps + 1).astype(int)
-            duration = [self.trajectory.duration - steps * self.step_length]
-        rows = np.minimum(nodes[: model.plan_rows], model.plan_rows - 1)
-        variables = self.trajectory.variables[:, np.minimum(nodes, model.steps)]
-        branches = self.trajectory.branches
-        if len(variables) != len(situation.offsets):
-            variables, branches = np.repeat(variables[:1], len(situation.offsets), axis=0), None
-        decision = situation.actuators.admit(np.append(self.trajectory.plan[rows], duration))
-        branches = None if branches is None else branches[:, rows]
-        return Start(decision, variables, branches, self.trajectory.duals)
+    source: str = "the solver's plan"
+    remarks: str = ""
+    """What the status ends with, whatever the verdict."""
 
 
 class Controller(ABC):
@@ -128,6 +99,7 @@ class Controller(ABC):
         preference: Numbers | None,
         reference: Numbers | None,
         scales: Numbers | None,
+        tuner: Tuner,
         time_limit: float | None = None,
     ) -> None:
         self._problem, self._offsets, model = problem, offsets, model_of(problem)
@@ -138,9 +110,7 @@ class Controller(ABC):
             np.inf if time_limit is None else checks.positive("time_limit", time_limit),
         )
         self._last: Memory | None = None
-        # Built now, so that the first step is as quick as the others.
-        Rollout.of(model, Layout.of(offsets))
-        bounds_evaluator(model, Layout.of(offsets))
+        self._tuner = tuner
 
     @property
     def problem(self) -> Problem:
@@ -155,7 +125,9 @@ class Controller(ABC):
     def reset(self) -> None:
         """Forget the clock, the last plan and the last input, as before the first step."""
         self._last = None
+        self._tuner.forget()
 
+    @passing_signals()
     def step(
         self, now: Now = None, preference: Numbers | None = None, *, time: float | None = None
     ) -> Step:
@@ -180,32 +152,54 @@ class Controller(ABC):
             else self._read_preference(model, preference)
         )
         if time is None:
-            time = last.time + last.step_length if last else 0.0
+            time = last.next_time if last else 0.0
         conditions = read_conditions(model, now, checks.number("time", time))
-        if last:
-            unknown = np.isnan(conditions.previous)
-            conditions.previous[unknown] = last.applied_before(conditions.time)[unknown]
-
-        situation = self._situation(conditions)
-        choice = self._choose(situation, weights, began + self.setup.time_limit)
-        found = choice.trajectory
-        self._last = Memory(found, conditions.time, conditions.previous)
+        self._begin_step()
+        deadline = began + self.setup.time_limit
+        choice, situation, verdict = self._tuner.settle(
+            self._situation(last.completed(conditions) if last else conditions),
+            lambda situation, earlier: self._choose(situation, weights, deadline, earlier),
+            deadline,
+        )
+        found, status = choice.trajectory, choice.status
+        if verdict.fault and choice.success:
+            status = f"using {choice.source}, though {verdict.fault}"
+        elif verdict.blows_up and not choice.failed:
+            status += f"; {verdict.fault}"
+        if found.model is not model:
+            status += f"; integrated with {found.model.scheme}"
+        self._remember(choice)
+        choices = describe_choices(situation, verdict.accuracy)
         seconds = clock.perf_counter() - began
         overrun = seconds > self.setup.time_limit
         return Step(
             u=found.plan[0].copy(),
             plan=found.plan.copy(),
             duration=found.duration,
-            success=choice.success,
-            status=choice.status + ("; overran the time limit" if overrun else ""),
+            success=choice.success and not verdict.fault,
+            status=status + choice.remarks + ("; overran the time limit" if overrun else ""),
             worst_case=by_objective(model, found.costs.max(axis=0)),
             outcomes=model.signs * found.costs,
-            violation=found.shortfall,
+            violation=found.reported_shortfall,
             gap=choice.gap,
             clamped=choice.clamped,
             overrun=overrun,
             seconds=seconds,
+            choices=choices,
         )
+
+    def _begin_step(self) -> None:  # noqa: B027 (not every controller has something to do)
+        pass
+
+    def _remember(self, choice: Choice) -> None:
+        self._last = Memory(choice.trajectory)
+
+    def _foreseen(self) -> list[Situation]:
+        """Situations to build for now, so that the first step is as quick as the others."""
+        try:
+            return self._tuner.foresee(self._situation(typical_conditions(self.setup.model)))
+        except ValueError:  # the defaults cross a pair of bounds, which real values need not do
+            return []
 
     def _read_preference(self, model: Model, preference: Numbers | None) -> Array:
         return read_preference(model, preference)
@@ -214,4 +208,7 @@ class Controller(ABC):
         return Situation(self.setup.model, conditions, self._offsets)
 
     @abstractmethod
-    def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice: ...
+    def _choose(
+        self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
+    ) -> Choice:
+        """The plan, where `earlier` may hold one for these conditions but other choices."""

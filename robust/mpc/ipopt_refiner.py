@@ -1,34 +1,34 @@
 """A controller's solve at one step, on IPOPT, with what to do when it fails."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from ocp.checks import Array
-from ocp.model import Model
-from ocp.solver import INFEASIBLE, Options, Start, explain, worst_violations
-from ocp.transcription import Layout, Method, Situation
+from ocp.solver import (
+    INFEASIBLE,
+    Start,
+    explain,
+    read_guess,
+    require_accepted,
+    worst_violations,
+)
+from ocp.transcription import Situation
 
-from ..minmax import Formulation, Frame, Minmax
+from ..minmax import Minmax
 from .controller import Choice
+from .setup import Setup, Solving
 
 GUESS = "the guess"
 
-# For many solves of one small program, each from near its optimum.
-_WARM: dict[str, str | float] = {
-    "tol": 1e-6,
-    "max_iter": 200,
-    "mu_strategy": "adaptive",
-    "mu_init": 1e-3,
-    "bound_mult_init_method": "mu-based",
-    "min_refinement_steps": 0,
-    "mumps_mem_percent": 100,
-}
+_TOLERANCE = 1e-6
 
 
 class Refiner(Protocol):
     """An online solver. It never raises for a failure of its own."""
+
+    def prepare(self, situation: Situation) -> None:
+        """Build now what a step in a like situation needs."""
 
     def reset(self) -> None: ...
 
@@ -38,11 +38,10 @@ class Refiner(Protocol):
         preference: Array,
         deadline: float,
         warm: dict[str, Start],
-        cold: Callable[[], Start],
     ) -> Choice:
         """The best plan from the `warm` starts, which a status calls by their keys.
 
-        `cold` gives the guess, for when there are none or they fail. `deadline` is a reading of
+        The guess serves when there are none or they fail. `deadline` is a reading of
         `time.perf_counter`.
         """
 
@@ -50,28 +49,19 @@ class Refiner(Protocol):
 class IpoptRefiner:
     """Tries the warm starts, best first, then the guess, and falls back on the best of them."""
 
-    def __init__(
-        self,
-        model: Model,
-        layout: Layout,
-        frame: Frame,
-        method: Method | None,
-        time_limit: float,
-        options: Options,
-        formulation: Formulation,
-    ) -> None:
-        limit = {"max_wall_time": time_limit} if np.isfinite(time_limit) else {}
+    def __init__(self, setup: Setup, solving: Solving) -> None:
+        require_accepted(solving.options)
+        self._frame, self._guess = setup.frame, solving.guess
         self._minmax = Minmax(
-            model,
-            layout,
-            method,
-            _WARM | limit | dict(options),
+            {"tol": _TOLERANCE, **solving.options},
+            solving.guess,
+            solving.formulation,
             online=True,
-            formulation=formulation,
+            timed=bool(np.isfinite(setup.time_limit)),
         )
-        self._frame = frame
-        if limit:
-            self._minmax.solver.prepare_for_infeasibility()
+
+    def prepare(self, situation: Situation) -> None:
+        self._minmax.prepare(situation, self._frame)
 
     def reset(self) -> None:
         self._minmax.forget()
@@ -82,25 +72,24 @@ class IpoptRefiner:
         preference: Array,
         deadline: float,
         warm: dict[str, Start],
-        cold: Callable[[], Start],
     ) -> Choice:
         self._minmax.deadline = deadline
-        starts = dict(warm) or {GUESS: cold()}
+        starts = dict(warm)
+        # An unstable plant's last plan can lie in a poor basin that shifting never leaves, such
+        # as one with a needless fall. The guess is solved from only if it shows that.
+        if not warm or (situation.grows and situation.method != "single_shooting"):
+            starts[GUESS] = read_guess(situation, self._guess)
         attempt, aim = self._minmax.best(situation, preference, self._frame, list(starts.values()))
-        if warm and not attempt.converged and attempt.status != INFEASIBLE:
-            starts[GUESS] = cold()
-            self._minmax.forget()
-            attempt, aim = self._minmax.best(situation, preference, self._frame, [starts[GUESS]])
-
-        if attempt.converged:
+        if attempt.solved:
             broken = aim.broken_caps(situation.model, attempt.trajectory)
             status = f"infeasible, so using the nearest plan: {broken}" if broken else "solved"
             return Choice(attempt.trajectory, not broken, status)
         if attempt.status == INFEASIBLE:
-            violated = worst_violations(situation, attempt.trajectory)
+            violated = worst_violations(attempt.trajectory)
             status = f"infeasible, so using the least violation: {violated}"
             return Choice(attempt.trajectory, False, status)
+        starts[GUESS] = read_guess(situation, self._guess)
         fallbacks = {name: situation.roll_out(start.decision) for name, start in starts.items()}
         name = min(fallbacks, key=lambda name: aim.rank(fallbacks[name]))
         reason = explain(situation, starts[GUESS], attempt)
-        return Choice(fallbacks[name], False, f"failed, so using {name}: {reason}", fallback=True)
+        return Choice(fallbacks[name], False, f"failed, so using {name}: {reason}", failed=True)

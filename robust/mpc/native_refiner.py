@@ -1,41 +1,43 @@
 """A controller's solve at one step, on the native solver."""
 
 import time
-from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
 
 from ocp.checks import Array
 from ocp.model import Model
-from ocp.solver import Start, explain_not_finite, worst_violations
-from ocp.transcription import Layout, Method, Situation, read_method
+from ocp.solver import Start, explain_not_finite, read_guess, worst_violations
+from ocp.transcription import Situation
 
-from ..minmax import Frame
-from ..native import Ending, NativeSolver, Options
+from ..native import Ending, NativeSolver, Options, require_expressible
 from .controller import Choice
+from .setup import Setup, Solving
 
 
 class NativeRefiner:
     """Solves from the warm starts, best first, and from the guess if they lead nowhere."""
 
-    def __init__(
-        self,
-        model: Model,
-        layout: Layout,
-        frame: Frame,
-        method: Method | None,
-        time_limit: float,
-        options: Mapping[str, Any],
-    ) -> None:
-        if method is not None and read_method(model, method) != "single_shooting":
+    def __init__(self, setup: Setup, solving: Solving) -> None:
+        if solving.method not in (None, "single_shooting"):
             raise ValueError(
-                f"The native solver uses single shooting and cannot take method={method!r}. "
-                "Leave method= out, or use solver='ipopt'."
+                "The native solver uses single shooting and cannot take "
+                f"method={solving.method!r}. Leave method= out, or use solver='ipopt'."
             )
-        self._options = Options.read(options)
-        self._solver = NativeSolver(model, layout.scenarios, frame, self._options)
+        require_expressible(setup.model, "The native solver")
+        self._frame, self._guess = setup.frame, solving.guess
+        self._options = Options.read(solving.options)
+        self._solvers: dict[tuple[Model, int], NativeSolver] = {}
+
+    def prepare(self, situation: Situation) -> None:
+        self._solver_for(situation)
 
     def reset(self) -> None:
-        self._solver.reset()
+        for solver in self._solvers.values():
+            solver.reset()
+
+    def _solver_for(self, situation: Situation) -> NativeSolver:
+        if (key := (situation.model, len(situation.offsets))) not in self._solvers:
+            self._solvers[key] = NativeSolver(*key, self._frame, self._options)
+        return self._solvers[key]
 
     def refine(
         self,
@@ -43,23 +45,23 @@ class NativeRefiner:
         preference: Array,
         deadline: float,
         warm: dict[str, Start],
-        cold: Callable[[], Start],
     ) -> Choice:
+        solver, cold = self._solver_for(situation), partial(read_guess, situation, self._guess)
         starts = [start.decision for start in warm.values()] or [cold().decision]
         left = deadline - time.perf_counter()
-        decision, ending = self._solver.solve(situation, preference, starts, left)
+        decision, ending = solver.solve(situation, preference, starts, left)
         if warm and ending >= Ending.STALLED:
-            decision, ending = self._solver.retry(cold().decision)
+            decision, ending = solver.retry(cold().decision)
         found = situation.roll_out(decision)
         if ending == Ending.SOLVED:
             return Choice(found, True, "solved")
         if ending == Ending.NOT_FINITE:
-            reason = explain_not_finite(situation, Start(decision, found.variables), "there")
+            reason = explain_not_finite(situation, Start.at(found), "there")
             status = (
                 f"failed, so using its best start: {reason or 'The model is not finite there.'}"
             )
-            return Choice(found, False, status, fallback=True)
-        violated = worst_violations(situation, found)
+            return Choice(found, False, status, failed=True)
+        violated = worst_violations(found)
         if ending == Ending.LEAST_VIOLATION:
             return Choice(found, False, f"infeasible, so using the least violation: {violated}")
         if ending == Ending.STALLED:

@@ -7,14 +7,16 @@ import numpy as np
 
 from ocp import Problem, checks
 from ocp.checks import Array, Numbers
+from ocp.compiled import passing_signals
 from ocp.model import Conditions, Model, model_of
-from ocp.solver import Guess, Options, Start, read_guess, read_options, start_from
-from ocp.transcription import Layout, Method, Situation
+from ocp.solver import Guess, Options, Start, Tuner, read_options
+from ocp.transcription import Method, Situation
 
-from ..minmax import Distance, Formulation
+from ..minmax import Distance, Formulation, for_more_scenarios
 from ..uncertainty import prepare_search, search_worst
-from .controller import Choice, Controller, Memory
+from .controller import Choice, Controller
 from .ipopt_refiner import IpoptRefiner, Refiner
+from .memory import Memory
 from .native_refiner import NativeRefiner
 from .scenarios import Changing, Scenarios
 from .setup import Solving
@@ -35,7 +37,7 @@ class RobustMPC(Controller):
     solver
         "ipopt", or "native" for the small SQP solver in C that `export_c` writes out.
     time_limit
-        Seconds for a step. Past them no further solve begins, and none runs longer.
+        Seconds for a step. The solver stops at the first iteration that ends after them.
     guess
         Where to start when there is no last plan.
     find_worst
@@ -45,6 +47,7 @@ class RobustMPC(Controller):
         As in `solve_minmax`.
     """
 
+    @passing_signals()
     def __init__(
         self,
         problem: Problem,
@@ -89,15 +92,14 @@ class RobustMPC(Controller):
         if self.solving.ipopt_only and solver == "native":
             raise ValueError(f"{self.solving.ipopt_only[0]}= needs solver='ipopt'.")
         self._scenarios = Scenarios(
-            model, uncertainty, spare=bool(find_worst), pad=formulation.has_one_worst_case
+            model, uncertainty, spare=bool(find_worst), mean=formulation.takes_a_mean
         )
-        super().__init__(
-            problem, self._scenarios.offsets, preference, reference, scales, time_limit
-        )
-        self._refiner = self._build_refiner(self._scenarios.layout)
+        tuner, offsets = Tuner(model, method, solver=solver), self._scenarios.offsets
+        super().__init__(problem, offsets, preference, reference, scales, tuner, time_limit)
+        refiner = NativeRefiner if solver == "native" else IpoptRefiner
+        self._refiner: Refiner = refiner(self.setup, self.solving)
         self._last_good: Memory | None = None
-        if self._scenarios.searches:
-            prepare_search(model, self._scenarios.region)
+        self._prepare()
 
     @property
     def uncertainty(self) -> Changing:
@@ -113,7 +115,7 @@ class RobustMPC(Controller):
         self._scenarios.adopt(uncertainty)
         self._offsets = self._scenarios.offsets
         if self._scenarios.layout != built_for:
-            self._refiner = self._build_refiner(self._scenarios.layout)
+            self._prepare()
 
     def reset(self) -> None:
         super().reset()
@@ -124,50 +126,46 @@ class RobustMPC(Controller):
     def _read_preference(self, model: Model, preference: Numbers | None) -> Array:
         return self.solving.formulation.preference(model, preference)
 
-    def _situation(self, conditions: Conditions) -> Situation:
+    def _begin_step(self) -> None:
         if callable(self.uncertainty):
-            self.uncertainty = self.uncertainty
+            self._scenarios.adopt(self.uncertainty)
+
+    def _situation(self, conditions: Conditions) -> Situation:
         return Situation(
             self.setup.model, conditions, self._scenarios.offsets, self._scenarios.layout
         )
 
-    def _build_refiner(self, layout: Layout) -> Refiner:
-        arguments = (
-            self.setup.model,
-            layout,
-            self.setup.frame,
-            self.solving.method,
-            self.setup.time_limit,
-            self.solving.options,
-        )
-        if self.solving.solver == "native":
-            return NativeRefiner(*arguments)
-        return IpoptRefiner(*arguments, self.solving.formulation)
+    def _prepare(self) -> None:
+        # With a time limit, a step cannot afford to build for multiple shooting either.
+        for situation in self._foreseen()[: 1 + np.isfinite(self.setup.time_limit)]:
+            self._refiner.prepare(situation)
+            if self._scenarios.searches:
+                prepare_search(situation.model, self._scenarios.region)
 
-    def _choose(self, situation: Situation, preference: Array, deadline: float) -> Choice:
-        return self._refine(situation, preference, deadline, {})
+    def _remember(self, choice: Choice) -> None:
+        super()._remember(choice)
+        if not choice.failed:
+            self._last_good = self._last
 
-    def _refine(
-        self, situation: Situation, preference: Array, deadline: float, offered: dict[str, Start]
+    def _choose(
+        self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
-        """Solve from the best of the `offered` starts and the shifted last plan."""
-        warm = dict(offered)
+        # An earlier round of this step may have found further scenarios.
+        if self._scenarios.searches:
+            situation = replace(situation, offsets=self._scenarios.offsets)
+        warm = self._offered(situation, preference)
         if shifted := self._last_good and self._last_good.shifted(situation):
             warm["the last good plan, shifted"] = shifted
-        choice = self._solve(situation, preference, deadline, warm)
+        if earlier:
+            warm["its first plan"] = earlier[0]
+        choice = self._refiner.refine(situation, preference, deadline, warm)
         if self._scenarios.searches:
             choice = self._against_the_worst(situation, preference, deadline, choice)
-        if not choice.fallback:
-            conditions = situation.conditions
-            self._last_good = Memory(choice.trajectory, conditions.time, conditions.previous)
         return choice
 
-    def _solve(
-        self, situation: Situation, preference: Array, deadline: float, warm: dict[str, Start]
-    ) -> Choice:
-        return self._refiner.refine(
-            situation, preference, deadline, warm, lambda: read_guess(situation, self.solving.guess)
-        )
+    def _offered(self, situation: Situation, preference: Array) -> dict[str, Start]:
+        """Starts beside the last plan, by the name that a status gives them."""
+        return {}
 
     def _against_the_worst(
         self, situation: Situation, preference: Array, deadline: float, choice: Choice
@@ -178,9 +176,7 @@ class RobustMPC(Controller):
             found = choice.trajectory
             size = np.maximum(np.abs(found.outcomes).max(axis=0), 1e-12)
             scale = self.setup.frame.filled(size, size).scale
-            worst = search_worst(
-                situation, self._scenarios.region, found, scale, self.solving.tolerance
-            )
+            worst = search_worst(self._scenarios.region, found, scale, self.solving.tolerance)
             if not (len(worst.offsets) and rounds_left and time.perf_counter() < deadline):
                 if worst.breaks_limits:
                     status = f"using a plan that can exceed a limit by {worst.gap:.3g}"
@@ -188,6 +184,6 @@ class RobustMPC(Controller):
                 return replace(choice, gap=worst.gap)
             self._scenarios.remember(worst.offsets)
             situation = replace(situation, offsets=self._scenarios.offsets)
-            warm = {"the plan for fewer scenarios": start_from(situation, found.decision)}
-            choice = self._solve(situation, preference, deadline, warm)
+            warm = {"the plan for fewer scenarios": for_more_scenarios(situation, found)}
+            choice = self._refiner.refine(situation, preference, deadline, warm)
         return choice

@@ -18,12 +18,12 @@ _SPARE_SLOTS = 6
 class Scenarios:
     """The set's own scenarios, then any `spare` slots for offsets that a search finds.
 
-    With `pad`, a set of fewer scenarios fits too, by repeating the nominal one. That would shift
-    a mean, so it is only for the worst case.
+    A set of fewer scenarios fits too, by repeating the nominal one, unless a `mean` is taken of
+    them. Then repeated samples are kept instead.
     """
 
-    def __init__(self, model: Model, uncertainty: Changing, *, spare: bool, pad: bool) -> None:
-        self._model, self._spare, self._pad = model, _SPARE_SLOTS * spare, pad
+    def __init__(self, model: Model, uncertainty: Changing, *, spare: bool, mean: bool) -> None:
+        self._model, self._spare, self._pad = model, _SPARE_SLOTS * spare, not mean
         self.layout = Layout(0, (False,) * model.givens.size)
         self._found = np.empty((0, model.givens.size))
         self.adopt(uncertainty)
@@ -41,7 +41,10 @@ class Scenarios:
     def adopt(self, uncertainty: Changing) -> None:
         """Take on a set, and widen the layout if it does not fit."""
         current = uncertainty() if callable(uncertainty) else uncertainty
-        own, self.region = scenario_offsets(current, self._model), region_of(current, self._model)
+        own, self.region = (
+            scenario_offsets(current, self._model, repeats=not self._pad),
+            region_of(current, self._model),
+        )
         self.uncertainty, self._own = uncertainty, own
         self._found = self._found[self.region.gauge(self._found) <= 1 + 1e-9]
         needed = np.array(self.region.shifted if self._spare else Layout.of(own).shifted)

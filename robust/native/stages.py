@@ -79,7 +79,8 @@ class _Node:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.limits = sorted(model.limits, key=lambda one: (one.penalty is None, not one.rigid))
+        self._centred = [limit.centred for limit in model.limits]
+        self.limits = sorted(self._centred, key=lambda one: (one.penalty is None, not one.rigid))
         controls, point = model.controls.size, model.point
         paired = model.linear_inputs or model.rated_controls.any()
         self.before = ca.SX.sym("before", controls if paired else 0)
@@ -171,7 +172,7 @@ class _Node:
             state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
         else:
             state, _, costs = model.step(*point, self.after)
-        values = dict(zip(model.limits, model.limit_rows(*point)[0].elements(), strict=True))
+        values = dict(zip(self._centred, model.centred_rows(*point)[0].elements(), strict=True))
         rows = [
             values[limit] * self._factor(limit)
             if (model.steps in limit.nodes if end else limit.nodes.start < model.steps)

@@ -8,14 +8,13 @@ import numpy as np
 
 from ocp import CompiledFunction
 from ocp.checks import Array
-from ocp.model import Limit, Model, stack
+from ocp.model import Limit, Model
 from ocp.transcription import (
     FEASIBILITY_TOLERANCE,
     Horizon,
     Integration,
     Layout,
     Readout,
-    Situation,
     Trajectory,
 )
 
@@ -42,10 +41,12 @@ class Probe:
         horizon = Horizon(model, Layout(2, shifted))
         decision = ca.SX.sym("decision", model.decision_size)
         path = horizon.unroll(decision, Integration(model))[1]
-        hard = [row for row in path.rows if row.limit.penalty is None]
-        self.sides: list[Limit] = [row.limit for row in hard for _ in row.margins()]
-        margins = stack(row.active * m / row.limit.scale for row in hard for m in row.margins())
         readout = Readout(horizon, decision, [path])
+        exist = [side for one in readout.rows.limits for side in (one.has_lower, one.has_upper)]
+        columns = np.flatnonzero(exist)
+        self.sides: list[Limit] = [readout.rows.limits[column // 2] for column in columns]
+        self._places = readout.rows.places[columns // 2]
+        margins = ca.densify(readout.margins)[columns.tolist(), 0]
         function = ca.Function(
             "probe",
             [decision, horizon.conditions, horizon.offsets],
@@ -58,9 +59,11 @@ class Probe:
     def of(cls, model: Model, region: Region) -> "Probe":
         return model.built_once((cls, region.shifted), lambda: cls(model, region.shifted))
 
-    def __call__(self, situation: Situation, decision: Array, offsets: Array) -> list[Array]:
-        """The costs, the soft penalty and the scaled margins, with a row for each offset."""
-        return self._evaluate(decision, situation.conditions.packed(), offsets[:, self._shifted])
+    def __call__(self, found: Trajectory, offsets: Array) -> list[Array]:
+        """The costs, soft penalty and scaled margins of a plan, with a row for each offset."""
+        given = found.conditions.packed(), offsets[:, self._shifted]
+        costs, penalty, margins = self._evaluate(found.decision, *given)
+        return [costs, penalty, margins / found.scales.limits[self._places]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,28 +83,26 @@ def prepare_search(model: Model, region: Region) -> None:
     region.dense(_SAMPLES)
 
 
-def search_worst(
-    situation: Situation, region: Region, found: Trajectory, scale: Array, tolerance: float
-) -> Findings:
+def search_worst(region: Region, found: Trajectory, scale: Array, tolerance: float) -> Findings:
     """Search `region` for offsets at which the plan of `found` does worse than in its scenarios.
 
     The gap is NaN if the model's integrator cannot follow the plan, as collocation can.
     """
-    model, probe = situation.model, Probe.of(situation.model, region)
+    model, probe = found.model, Probe.of(found.model, region)
     objectives = len(model.objectives)
 
     def values(offsets: Array) -> Array:
-        costs, penalty, margins = probe(situation, found.decision, offsets)
+        costs, penalty, margins = probe(found, offsets)
         return np.nan_to_num(
             np.hstack([costs + penalty, margins]), nan=np.inf, neginf=-np.inf, posinf=np.inf
         )
 
-    known = values(situation.offsets)
+    known = values(found.offsets)
     worst = found.outcomes.max(axis=0)
     if not np.allclose(
         known[:, :objectives].max(axis=0), worst, rtol=0.05, atol=0.05 * scale.max()
     ):
-        return Findings(np.nan, situation.offsets[:0], breaks_limits=False)
+        return Findings(np.nan, found.offsets[:0], breaks_limits=False)
     level = known.max(axis=0)
     level[objectives:] = np.maximum(level[objectives:], 0)
     unit = np.ones(len(level))

@@ -106,16 +106,13 @@ def test_infeasibility_names_the_constraint_and_the_step(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(
-    ("level", "fault"), [(0, "has no finite derivative"), (-1, "is not finite")]
-)
-def test_nan_at_the_guess_names_the_equation(method, level, fault):
+def test_nan_at_the_guess_names_the_equation(method):
     tank = Problem(horizon=1, steps=4)
     other, height, inflow = tank.state("other", initial=1), tank.state("h"), tank.control("q")
     tank.dynamics(other=-other, h=inflow - ca.sqrt(height))
     tank.minimize("cost", running=(height - 1) ** 2 + inflow**2)
-    with pytest.raises(SolveError, match=f"derivative of 'h' {fault} at the guess.*guess="):
-        solve(tank, {"h": level}, method=method)
+    with pytest.raises(SolveError, match=r"derivative of 'h' is not finite at the guess.*guess="):
+        solve(tank, {"h": -1}, method=method)
 
 
 def test_nan_in_a_cost_names_the_objective():

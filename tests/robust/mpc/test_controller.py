@@ -23,7 +23,7 @@ def tank():
 def starts(monkeypatch):
     """The decision that each solve begins from."""
     seen, solve = [], Nlp.solve
-    monkeypatch.setattr(Nlp, "solve", lambda *call: seen.append(call[2].decision) or solve(*call))
+    monkeypatch.setattr(Nlp, "solve", lambda *call: seen.append(call[3].decision) or solve(*call))
     return seen
 
 

@@ -1,0 +1,69 @@
+"""An earlier plan, and what can be made of it later."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocp.model import Conditions
+from ocp.solver import Origin, Start
+from ocp.transcription import Situation, Trajectory
+
+# Times that differ by less than this share of a step are the same.
+_SAME_TIME = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """A plan that was given out, with the conditions that it was made for."""
+
+    trajectory: Trajectory
+
+    @property
+    def step_length(self) -> float:
+        return self.trajectory.duration / self.trajectory.model.steps
+
+    @property
+    def next_time(self) -> float:
+        return self.trajectory.conditions.time + self.step_length
+
+    def steps_until(self, time: float) -> float:
+        return (time - self.trajectory.conditions.time) / self.step_length
+
+    def completed(self, now: Conditions) -> Conditions:
+        """`now` with the input that is in force, had the plan been followed, and for how long."""
+        model, plan, then = self.trajectory.model, self.trajectory.plan, self.trajectory.conditions
+        steps, elapsed = self.steps_until(now.time), 0.0
+        if steps < -0.5:
+            return now
+        if steps <= _SAME_TIME:  # the plan is made anew, and none of it has acted
+            applied, elapsed = then.previous, then.elapsed
+        elif model.linear_inputs:
+            row = min(int(steps), model.steps - 1)
+            applied = plan[row] + min(steps - row, 1) * (plan[row + 1] - plan[row])
+        else:
+            row = min(max(round(steps), 1), model.steps) - 1
+            applied = plan[row]
+            if steps - row <= 1.5 and (model.free_time or abs(steps - row - 1) > _SAME_TIME):
+                elapsed = (steps - row) * self.step_length
+        previous = np.where(np.isnan(now.previous), applied, now.previous)
+        return replace(now, previous=previous, elapsed=elapsed)
+
+    def shifted(self, situation: Situation) -> Start | None:
+        """What is left of the plan, with its end held; None if nothing is."""
+        model, steps = situation.model, round(self.steps_until(situation.conditions.time))
+        if not 0 <= steps <= model.steps:
+            return None
+        nodes = np.arange(model.steps + 1) + steps
+        duration = [self.trajectory.duration] if model.free_time else []
+        if model.free_time and steps < model.steps:
+            # A free horizon ends at the same moment as before, so its steps shorten.
+            nodes = np.linspace(steps, model.steps, model.steps + 1).astype(int)
+            duration = [self.trajectory.duration - steps * self.step_length]
+        rows = np.minimum(nodes[: model.plan_rows], model.plan_rows - 1)
+        variables = self.trajectory.variables[:, np.minimum(nodes, model.steps)]
+        branches = self.trajectory.branches
+        if len(variables) != len(situation.offsets):
+            variables, branches = np.repeat(variables[:1], len(situation.offsets), axis=0), None
+        decision = situation.actuators.admit(np.append(self.trajectory.plan[rows], duration))
+        branches = None if branches is None else branches[:, rows]
+        return Start(decision, variables, Origin.NEARBY, branches, self.trajectory.duals)
