@@ -67,6 +67,7 @@ class Library:
     def __init__(self, source: str | os.PathLike[str] | IO[bytes]) -> None:
         source = Path(source) if isinstance(source, str | os.PathLike) else source
         self.path = source if isinstance(source, Path) else None
+        self._source = source.absolute() if isinstance(source, Path) else source
         self.store = store = Store(source)
         self.grid: Grid = store.header.grid
         self.size, self.settings = store.size, store.settings
@@ -94,6 +95,10 @@ class Library:
     def close(self) -> None:
         """Release the file. A library is also a context manager."""
         self.store.reader.close()
+
+    def __reduce__(self) -> tuple[type, tuple[Path | IO[bytes]]]:
+        """A copy opens the same file again. A library in memory is copied whole."""
+        return Library, (self._source,)
 
     def __enter__(self) -> Self:
         return self

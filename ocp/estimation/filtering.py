@@ -7,6 +7,7 @@ from ..checks import Array
 from ..compiled import Buffered
 from ..model import Group, Point, Problem, model_of, require_unedited, stack
 from .periods import period_of
+from .transition import Transition, linearized
 
 
 class Filtering:
@@ -23,9 +24,8 @@ class Filtering:
         self._process, self._measurement = process, measurement
         self.state, self.covariance = np.zeros(model.states.size), np.zeros_like(process)
         point = model.point._replace(algebraic=model.consistent(*model.point))
-        end = point.control + point.rate * point.duration / model.steps
-        self._transition = self._linearized(model.step(*point, end)[0])
-        self._observation = self._linearized(model.function("outputs", outputs.symbols)(*point))
+        self.transition = Transition(model)
+        self._observation = linearized(model, model.function("outputs", outputs.symbols)(*point))
         unknowns = ca.vertcat(model.point.state, model.point.algebraic)
         found = stack(
             period_of(output, unknowns) if np.isnan(period) else ca.SX(period)
@@ -37,7 +37,8 @@ class Filtering:
         return self._observation(*point)[0]
 
     def predict(self, point: Point) -> None:
-        state, jacobian = self._at_estimate(self._transition, point)
+        deviations = np.sqrt(np.abs(self.covariance.diagonal()))
+        state, jacobian = self._finite(*self.transition(self._at_estimate(point), deviations))
         self.state, self.covariance = (
             state,
             jacobian @ self.covariance @ jacobian.T + self._process,
@@ -45,7 +46,9 @@ class Filtering:
 
     def update(self, measured: Array, point: Point) -> None:
         seen = ~np.isnan(measured)
-        expected, jacobian = (part[seen] for part in self._at_estimate(self._observation, point))
+        expected, jacobian = (
+            part[seen] for part in self._finite(*self._observation(*self._at_estimate(point)))
+        )
         noise, prior = self._measurement[np.ix_(seen, seen)], self.covariance
         # In units of each output's own spread, so that a large one does not drown a small one.
         total = jacobian @ prior @ jacobian.T + noise
@@ -59,9 +62,11 @@ class Filtering:
         kept = np.eye(len(prior)) - gain @ jacobian
         self.covariance = kept @ prior @ kept.T + gain @ noise @ gain.T
 
-    def _at_estimate(self, function: Buffered, point: Point) -> tuple[Array, Array]:
+    def _at_estimate(self, point: Point) -> Point:
         require_unedited(self.problem, self._model, "filter")
-        value, jacobian = function(*point._replace(state=self.state))
+        return point._replace(state=self.state)
+
+    def _finite(self, value: Array, jacobian: Array) -> tuple[Array, Array]:
         if not (np.isfinite(value).all() and np.isfinite(jacobian).all()):
             raise ValueError(
                 "The model or an output is not finite at the estimate "
@@ -69,9 +74,3 @@ class Filtering:
                 "Start from another initial=, and give the inputs that the outputs depend on."
             )
         return value, jacobian.reshape(len(value), -1)
-
-    def _linearized(self, expression: ca.SX) -> Buffered:
-        jacobian = ca.jacobian(expression, self._model.point.state)
-        return Buffered(
-            self._model.function("linearized", ca.densify(expression), ca.densify(jacobian.T))
-        )

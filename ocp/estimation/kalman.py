@@ -104,6 +104,7 @@ class ExtendedKalmanFilter:
 
     def reset(self) -> None:
         """Return to the first estimate."""
+        self.filtering.transition.reset()
         self.filtering.state, self.filtering.covariance = (
             self._initial.copy(),
             self._initial_covariance.copy(),

@@ -1,8 +1,6 @@
 """A frozen, checked snapshot of a problem, as CasADi functions. Every solver starts here."""
 
-import copy
 import threading
-import weakref
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
@@ -35,14 +33,22 @@ class Model(System):
             "control_bounds", [self.point.parameter], [self.controls.lower, self.controls.upper]
         )
         self._built: dict[object, Any] = {}
-        self._variants = {self.scheme: self}
+        self._statement, self._variants = statement, {self.scheme: self}
+
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Statement, Scheme]]:
+        """A copy is made anew from the statement, and builds what it needs again."""
+        if self.revision != self._statement.revision:
+            raise RuntimeError(
+                "The problem was edited after this was built from it. Build it anew."
+            )
+        return _snapshot, (self._statement, self.scheme)
 
     def integrated_by(self, scheme: Scheme) -> "Model":
         """The same model with another integrator."""
         with _building:
             if scheme not in self._variants:
-                variant = self._variants[scheme] = copy.copy(self)
-                variant.scheme, variant._built = scheme, {}
+                variant = self._variants[scheme] = object.__new__(Model)
+                vars(variant).update(vars(self), scheme=scheme, _built={})
         return self._variants[scheme]
 
     def _rows_of(self, limits: list[Limit]) -> ca.Function:
@@ -99,18 +105,18 @@ class Model(System):
         return np.asarray(depends(stack(self.equations.values()), self.rates.symbols).any(axis=0))
 
 
-_models: weakref.WeakKeyDictionary[Problem, Model] = weakref.WeakKeyDictionary()
-
-
 def model_of(problem: Problem) -> Model:
     """The model of `problem` as it stands now; the same object until the problem is edited."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an ocp.Problem, got {type(problem).__name__}.")
+    return _snapshot(problem.statement)
+
+
+def _snapshot(statement: Statement, scheme: Scheme | None = None) -> Model:
     with _building:
-        model = _models.get(problem)
-        if model is None or model.revision != problem.statement.revision:
-            model = _models[problem] = Model(problem.statement)
-    return model
+        if statement.snapshot is None or statement.snapshot.revision != statement.revision:
+            statement.snapshot = Model(statement)
+    return statement.snapshot.integrated_by(scheme) if scheme else statement.snapshot
 
 
 def require_unedited(problem: Problem, model: Model, built: str) -> None:

@@ -1,12 +1,17 @@
 """What a problem has been told so far, as plain data."""
 
+import copy
+import itertools
 from dataclasses import dataclass, field
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from .. import checks
 from .expressions import Comparison, Expression, owned
+from .pickling import pickled_with_symbols, unpickled_with_symbols
+from .symbol_misuse import watch
 from .variables import Variable, stack
 
 MAX_STEPS = 100_000
@@ -82,6 +87,20 @@ class Statement:
     objectives: list[Objective] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     revision: int = 0
+    snapshot: Any = None
+    """The model that was last made of this. It is left out of copies."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Statement":
+        """A copy with the same symbols, so that the user's expressions fit it too."""
+        return Statement(**copy.deepcopy(vars(self) | {"snapshot": None}, memo))
+
+    def __getstate__(self) -> bytes:
+        return pickled_with_symbols(vars(self) | {"snapshot": None})
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(unpickled_with_symbols(state))
+        for variable in itertools.chain(*self.variables.values()):
+            watch(variable.symbol)
 
     def names(self, kind: str) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.variables[kind])

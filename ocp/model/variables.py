@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ..checks import Array
+from .pickling import pickled_with_symbols, unpickled_with_symbols
 
 
 def component_labels(name: str, size: int) -> list[str]:
@@ -60,6 +61,12 @@ class Group:
         for variable in self:
             if variable.default is not None:
                 self.defaults[self.slices[variable.name]] = variable.default
+
+    def __getstate__(self) -> bytes:
+        return pickled_with_symbols(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(unpickled_with_symbols(state))
 
     def __iter__(self) -> Iterator[Variable]:
         return iter(self._variables)

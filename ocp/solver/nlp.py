@@ -80,6 +80,7 @@ class Nlp:
             derivatives = {
                 "jac_g": ca.Function("jac_g", [variables, data], [constraints, jacobian])
             }
+        self._identity = transcription.identity
         self._clock = Clock(nlp)
         self._nlp, self._options, self._repeated, self._small = nlp, options, repeated, small
         self._functions = derivatives | ({"iteration_callback": self._clock} if timed else {})
@@ -118,7 +119,9 @@ class Nlp:
             return [Way.COLD]
         if self._small:
             return [Way.PREDICTED, Way.WARM]
-        return [Way.FROM_DUALS, Way.WARM][not (start.duals and start.duals.program is self) :]
+        return [Way.FROM_DUALS, Way.WARM][
+            not (start.duals and start.duals.program == self._identity) :
+        ]
 
     def solve(
         self, situation: Situation, data: Array, start: Start, way: Way, deadline: float = np.inf
@@ -149,7 +152,7 @@ class Nlp:
                 for side in (actuators.lower, actuators.upper)
             )
             branches = np.clip(branches, *sides)
-        duals_found = Duals(self, result.duals) if result.duals else None
+        duals_found = Duals(self._identity, result.duals) if result.duals else None
         found = replace(found, decision=decision, branches=branches, duals=duals_found)
         return Attempt(found, result.status, result.iterations)
 

@@ -1,5 +1,6 @@
 """Results over time: a solved horizon, and what closed-loop runs share with it."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,8 @@ class Signals:
 
     def __init__(self, model: Model, time: Array, variables: Array, inputs: Array) -> None:
         self.time = time
-        self._model, self._variables, self._inputs = model, variables, inputs
+        # No model is kept, so that a result is plain numbers and can be pickled.
+        self._held = () if model.linear_inputs else tuple(model.controls.slices)
         self._signals = (
             model.states.split(variables)
             | model.algebraics.split(variables[:, model.states.size :])
@@ -56,8 +58,7 @@ class Signals:
         """A Matplotlib figure with a panel for each variable."""
         import matplotlib.pyplot as plt
 
-        model, columns = self._model, self._columns()
-        variables = [*model.states, *model.algebraics, *model.controls]
+        columns, variables = self._columns(), self._labels()
         figure, axes = plt.subplots(
             len(variables),
             sharex=True,
@@ -65,23 +66,23 @@ class Signals:
             layout="constrained",
             figsize=(7, 0.8 + 1.4 * len(variables)),
         )
-        for axis, variable in zip(axes[:, 0], variables, strict=True):
-            held = variable.name in model.controls and not model.linear_inputs
-            for label in component_labels(variable.name, variable.size):
-                style = "steps-post" if held else "default"
+        for axis, (name, labels) in zip(axes[:, 0], variables.items(), strict=True):
+            for label in labels:
+                style = "steps-post" if name in self._held else "default"
                 axis.plot(self.time, columns[label], drawstyle=style, label=label)
-            if variable.size > 1:
-                axis.legend(ncols=min(variable.size, 6), fontsize="small")
-            axis.set_ylabel(variable.name)
+            if len(labels) > 1:
+                axis.legend(ncols=min(len(labels), 6), fontsize="small")
+            axis.set_ylabel(name)
             axis.grid(alpha=0.3)
         axes[-1, 0].set_xlabel("time")
         return figure
 
+    def _labels(self) -> dict[str, list[str]]:
+        return {name: component_labels(name, values[0].size) for name, values in self.items()}
+
     def _columns(self) -> dict[str, Array]:
-        model = self._model
-        labels = model.states.labels + model.algebraics.labels + model.controls.labels
-        table = np.hstack([self._variables, self._padded(self._inputs)])
-        return dict(zip(labels, table.T, strict=True))
+        table = np.column_stack([self._padded(values) for values in self._signals.values()])
+        return dict(zip(itertools.chain(*self._labels().values()), table.T, strict=True))
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
         return rows[np.minimum(np.arange(len(self.time)), len(rows) - 1)]

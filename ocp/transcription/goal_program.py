@@ -43,6 +43,8 @@ class Transcription:
 
     def __init__(self, model: Model, structure: Structure) -> None:
         layout, method, goal, shared, elastic = structure
+        self.identity = structure, model.scheme
+        """Equal for two programs of one problem only if they have the same rows."""
         self.program = program = Program()
         self._horizon = horizon = Horizon(model, layout, shared)
         self._elastic, self.plan_size = elastic, model.plan_size

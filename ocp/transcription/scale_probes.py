@@ -78,7 +78,7 @@ def probe_sizes(situation: Situation, growth: float, deadline: float) -> Sizes:
                 bound = ladder.longest if ladder.longest < _LONGEST else np.nan
                 controls[columns] = length = ladder.worthwhile() if rest.finite else bound
             if length * ladder.longest > 0 and time.perf_counter() < deadline:
-                spread = np.fmax(spread, reach(np.vstack(ladder.response(length))))
+                spread = np.fmax(spread, reach(ladder.response(length)))
     return Sizes(
         _size(controls, np.abs(rest.plan).max(axis=0)),
         _size(spread, np.abs(rest.variables[:, 0]).max(axis=0)),
@@ -158,13 +158,13 @@ class _Ladder:
         # Rest is as good as it gets in this direction, so the size of the costs must do.
         length = self._climb(length, 1 / _RUNG, self._doubles)
         length = self._climb(
-            length, _RUNG, lambda at: self._rest.outcomes.any() and not self._doubles(at)
+            length, _RUNG, lambda at: bool(self._rest.outcomes.any()) and not self._doubles(at)
         )
         return length if self._doubles(length) else np.nan
 
     def response(self, length: float) -> Array:
-        """How far a move changes the variables, (way, scenario, node, variable)."""
-        return np.array([one.variables - self._rest.variables for one in self._moves(length)])
+        """How far a move changes the variables, (each way's scenarios, node, variable)."""
+        return np.vstack([one.variables - self._rest.variables for one in self._moves(length)])
 
     def _climb(self, length: float, factor: float, goes_on: Callable[[float], bool]) -> float:
         while time.perf_counter() < self._deadline and goes_on(length):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ocp import Problem, Run, Solution, checks, simulate
 from ocp.checks import Array, Numbers
 from ocp.loop import Schedule, shifted
-from ocp.model import Limit, Model, Now, Point, check_names, model_of
+from ocp.model import Limit, Model, Now, Point, Scheme, check_names, model_of
 from ocp.transcription import Situation
 
 from ..fronts import read_decisions, rolled_out
@@ -134,6 +134,8 @@ def _in_closed_loop(
 
 def _score(model: Model, run: Run) -> tuple[Array, Array]:
     """The objectives accumulated along `run`, and each hard limit's largest scaled margin."""
+    chosen = run.steps[-1].choices
+    model = model.integrated_by(Scheme(chosen["integrator"] == "implicit", chosen["substeps"]))
     points = Point(
         *(ca.DM(np.array(part).reshape(len(part), -1).T) for part in zip(*run.points, strict=True))
     )

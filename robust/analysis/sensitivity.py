@@ -13,7 +13,7 @@ from ocp.checks import Array
 from ocp.model import Model, Now, check_names, model_of
 from ocp.transcription import Rollout, Situation
 
-from ..fronts import for_rows, read_decisions
+from ..fronts import for_rows, read_decisions, rolled_out
 from ..minmax import read_situation
 from ..uncertainty import sobol_points
 
@@ -178,7 +178,8 @@ def _read_decision(situation: Situation, plan: Any, duration: float | None) -> A
 
 def _objectives(situation: Situation, fixed: Array, labels: list[str]) -> ca.Function:
     """The objectives as a function of the inputs that vary."""
-    model, inputs = situation.model, ca.SX.sym("inputs", len(labels))
+    model = rolled_out("sobol_indices", situation, fixed[None])[0].model
+    inputs = ca.SX.sym("inputs", len(labels))
     decision, conditions = ca.SX(ca.DM(fixed)), ca.SX(ca.DM(situation.conditions.packed()))
     # The labels in the order of `Conditions.packed`, and of a flat plan.
     given = model.states.labels + model.parameters.labels * (model.steps + 1)

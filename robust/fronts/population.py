@@ -9,12 +9,15 @@ from ocp.checks import Array
 from ocp.transcription import FEASIBILITY_TOLERANCE, Rollout, Situation
 
 from .dominance import covered
+from .efficient_plans import rolled_out
 from .front import Front
 
 Mask = NDArray[np.bool_]
 
 # Fewer operations than this are interpreted in less time than the compiler takes.
 _WORTH_COMPILING = 5e8
+# The integrator is chosen along about this many of the plans.
+_CHECKED = 16
 
 
 def for_rows(function: ca.Function, rows: int) -> CompiledFunction:
@@ -25,7 +28,8 @@ def for_rows(function: ca.Function, rows: int) -> CompiledFunction:
 
 def score(situation: Situation, decisions: Array) -> Front:
     """What `robust.evaluate` gives, for rows of decisions by the thousand."""
-    model, layout, count = situation.model, situation.layout, len(decisions)
+    layout, count = situation.layout, len(decisions)
+    model = rolled_out("score", situation, decisions[:: 1 + count // _CHECKED])[0].model
     function = for_rows(Rollout.of(model, layout).score, count)
     data = situation.conditions.packed(), layout.packed(situation.offsets)
     costs, penalties, violation = function(decisions, *data)

@@ -192,7 +192,7 @@ class Controller(ABC):
         pass
 
     def _remember(self, choice: Choice) -> None:
-        self._last = Memory(choice.trajectory)
+        self._last = Memory.of(choice.trajectory)
 
     def _foreseen(self) -> list[Situation]:
         """Situations to build for now, so that the first step is as quick as the others."""

@@ -1,12 +1,13 @@
 """An earlier plan, and what can be made of it later."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ocp.model import Conditions
+from ocp.checks import Array
+from ocp.model import Conditions, Model
 from ocp.solver import Origin, Start
-from ocp.transcription import Situation, Trajectory
+from ocp.transcription import Duals, Situation, Trajectory
 
 # Times that differ by less than this share of a step are the same.
 _SAME_TIME = 1e-9
@@ -16,22 +17,32 @@ _SAME_TIME = 1e-9
 class Memory:
     """A plan that was given out, with the conditions that it was made for."""
 
-    trajectory: Trajectory
+    model: Model
+    conditions: Conditions
+    plan: Array
+    duration: float
+    variables: Array
+    branches: Array | None
+    duals: Duals | None
+
+    @classmethod
+    def of(cls, found: Trajectory) -> "Memory":
+        return cls(*(getattr(found, field.name) for field in fields(cls)))
 
     @property
     def step_length(self) -> float:
-        return self.trajectory.duration / self.trajectory.model.steps
+        return self.duration / self.model.steps
 
     @property
     def next_time(self) -> float:
-        return self.trajectory.conditions.time + self.step_length
+        return self.conditions.time + self.step_length
 
     def steps_until(self, time: float) -> float:
-        return (time - self.trajectory.conditions.time) / self.step_length
+        return (time - self.conditions.time) / self.step_length
 
     def completed(self, now: Conditions) -> Conditions:
         """`now` with the input that is in force, had the plan been followed, and for how long."""
-        model, plan, then = self.trajectory.model, self.trajectory.plan, self.trajectory.conditions
+        model, plan, then = self.model, self.plan, self.conditions
         steps, elapsed = self.steps_until(now.time), 0.0
         if steps < -0.5:
             return now
@@ -54,16 +65,16 @@ class Memory:
         if not 0 <= steps <= model.steps:
             return None
         nodes = np.arange(model.steps + 1) + steps
-        duration = [self.trajectory.duration] if model.free_time else []
+        duration = [self.duration] if model.free_time else []
         if model.free_time and steps < model.steps:
             # A free horizon ends at the same moment as before, so its steps shorten.
             nodes = np.linspace(steps, model.steps, model.steps + 1).astype(int)
-            duration = [self.trajectory.duration - steps * self.step_length]
+            duration = [self.duration - steps * self.step_length]
         rows = np.minimum(nodes[: model.plan_rows], model.plan_rows - 1)
-        variables = self.trajectory.variables[:, np.minimum(nodes, model.steps)]
-        branches = self.trajectory.branches
+        variables = self.variables[:, np.minimum(nodes, model.steps)]
+        branches = self.branches
         if len(variables) != len(situation.offsets):
             variables, branches = np.repeat(variables[:1], len(situation.offsets), axis=0), None
-        decision = situation.actuators.admit(np.append(self.trajectory.plan[rows], duration))
+        decision = situation.actuators.admit(np.append(self.plan[rows], duration))
         branches = None if branches is None else branches[:, rows]
-        return Start(decision, variables, Origin.NEARBY, branches, self.trajectory.duals)
+        return Start(decision, variables, Origin.NEARBY, branches, self.duals)

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -99,6 +100,10 @@ class RobustMPC(Controller):
         refiner = NativeRefiner if solver == "native" else IpoptRefiner
         self._refiner: Refiner = refiner(self.setup, self.solving)
         self._last_good: Memory | None = None
+        self._prepare()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
         self._prepare()
 
     @property
