@@ -92,7 +92,8 @@ class Statement:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Statement":
         """A copy with the same symbols, so that the user's expressions fit it too."""
-        return Statement(**copy.deepcopy(vars(self) | {"snapshot": None}, memo))
+        declared: dict[str, Any] = vars(self) | {"snapshot": None}
+        return Statement(**copy.deepcopy(declared, memo))
 
     def __getstate__(self) -> bytes:
         return pickled_with_symbols(vars(self) | {"snapshot": None})

@@ -32,7 +32,8 @@ class LaneDerivatives:
             "directional", [variables, data, multipliers, direction], [constraints, slopes]
         )
         sizes = [size, data.numel(), 1, rows]
-        x, p, weights = (np.zeros((1, n)) for n in (size, data.numel(), 1 + rows))
+        x, p = (np.full((1, n), np.nan) for n in (size, data.numel()))
+        weights = np.zeros((1, 1 + rows))
         self._arguments = [x, p, weights, np.eye(size)]
         evaluate, (values, derivatives) = CompiledFunction(function).bind(self._arguments)
 
@@ -48,8 +49,13 @@ class LaneDerivatives:
 
         def jacobian(*arguments: Array) -> list[Array]:
             with arrays:
-                x[0], p[0] = arguments
-                evaluate()
+                # Solvers often ask again at the point of the last Jacobian or Hessian.
+                if [part.tobytes() for part in map(np.asarray, arguments)] != [
+                    x.tobytes(),
+                    p.tobytes(),
+                ]:
+                    x[0], p[0] = arguments
+                    evaluate()
                 return [values[0].copy(), derivatives.take(first_at)]
 
         def hessian(*arguments: Array) -> list[Array]:

@@ -33,7 +33,7 @@ class Way(Enum):
     """With stable pivots, and bounds that are not relaxed."""
 
 
-_WARM = {
+_WARM: dict[str, Any] = {
     "max_iter": 200,
     "mu_strategy": "adaptive",
     "mu_init": 1e-3,
@@ -42,7 +42,6 @@ _WARM = {
     "mumps_mem_percent": 100,
 }
 _OPTIONS: dict[Way, dict[str, Any]] = {
-    Way.PREDICTED: _WARM,
     Way.FROM_DUALS: _WARM | from_duals(1e-3),
     Way.WARM: _WARM,
     Way.COLD: {},
@@ -189,10 +188,13 @@ class Nlp:
         return np.where(np.isfinite(centre), centre, 0.0), np.where(usable, moved, 1.0)
 
     def _solver(self, way: Way) -> Any:
+        solver: PredictedIpopt | Ipopt
         if way not in self._solvers:
-            kind = PredictedIpopt if way is Way.PREDICTED else Ipopt
-            options = _OPTIONS[way] | dict(self._options)
-            self._solvers[way] = kind(self._nlp, self._functions, options)
+            if way is Way.PREDICTED:
+                solver = PredictedIpopt(self._nlp, self._functions, self._options, _WARM)
+            else:
+                solver = Ipopt(self._nlp, self._functions, _OPTIONS[way] | dict(self._options))
+            self._solvers[way] = solver
         return self._solvers[way]
 
     def _begin(self, data: Array, start: Start) -> list[Array]:

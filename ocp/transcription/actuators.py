@@ -71,7 +71,7 @@ class Actuators:
     def admit(self, decision: Array) -> Array:
         """The nearest decision, step by step, within the rate bounds and the bounds."""
         model = self.model
-        decision = np.clip(decision, self.lower, self.upper)
+        decision = np.minimum(np.maximum(decision, self.lower), self.upper)
         if has_rate_bounds(model):
             plan = decision[: model.plan_size].reshape(model.plan_shape)
             length = (decision[-1] if model.free_time else model.duration) / model.steps
@@ -82,7 +82,7 @@ class Actuators:
                 inputs[:] = np.fmax(inputs, before + passed * self.slowest[step])
                 inputs[:] = np.fmin(inputs, before + passed * self.fastest[step])
                 before, passed = inputs, length
-            decision = np.clip(decision, self.lower, self.upper)
+            decision = np.minimum(np.maximum(decision, self.lower), self.upper)
         return decision
 
 

@@ -42,11 +42,11 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, found: Trajectory, rest: Array) -> "Sizes":
         """Along a trajectory, whose plan is measured from the decision at `rest`."""
-        plan = found.plan
+        plan, variables = found.plan, found.variables
         moves = np.abs(plan - rest[: plan.size].reshape(plan.shape)).max(axis=0)
+        least, most = variables.min(axis=(0, 1)), variables.max(axis=(0, 1))
         return cls(
-            _size(moves, np.abs(plan).max(axis=0)),
-            _size(np.ptp(found.variables, axis=(0, 1)), np.abs(found.variables).max(axis=(0, 1))),
+            _size(moves, np.abs(plan).max(axis=0)), _size(most - least, np.maximum(most, -least))
         )
 
     def at_least(self, other: "Sizes") -> "Sizes":

@@ -60,7 +60,7 @@ class Trajectory:
     def duration(self) -> float:
         return float(self.decision[-1]) if self.model.free_time else self.model.duration
 
-    @property
+    @cached_property
     def outcomes(self) -> Array:
         """What is minimised in each scenario: every objective bears the soft penalties."""
         return self.costs + self.penalties[:, None]

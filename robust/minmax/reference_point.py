@@ -1,5 +1,6 @@
 """Solving the reference-point problem, and finding its frame where the user has set none."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -172,4 +173,5 @@ class Minmax:
 
 
 def task_for(situation: Situation, aim: Aim, deadline: float = np.inf) -> Task:
-    return Task(situation, aim.settings, lambda found: float(aim.merit(found.outcomes)), deadline)
+    merit = functools.cache(lambda found: float(aim.merit(found.outcomes)))
+    return Task(situation, aim.settings, merit, deadline)

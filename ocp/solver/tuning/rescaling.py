@@ -1,0 +1,75 @@
+"""Scales that follow the plans of a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...checks import Array
+from ...transcription import Accuracy, Scales, Situation, Sizes, Trajectory, probe_sizes, scales_for
+from ..guess import held_still
+
+# Scales are measured again when a size has changed by this factor, and a result is solved for
+# again when a scale has.
+_CHANGED_SIZE, _CHANGED_SCALE = 100.0, 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """Scales, with what is needed to tell when they no longer fit."""
+
+    scales: Scales
+    least: Sizes
+    """Sizes are not followed below these, where a settled plant leaves only noise."""
+    probed: Sizes | None = None
+    """The probes' own, for as long as no plan has been seen."""
+    seen: Array | None = None
+    """What the plan was like for which the scales were measured."""
+
+    @classmethod
+    def by_probes(cls, situation: Situation, deadline: float) -> "Measured":
+        still = held_still(situation)
+        sizes = probe_sizes(situation, Accuracy(still).growth, deadline)
+        least = Sizes(*(np.minimum(part, 1.0) for part in sizes))
+        return cls(scales_for(sizes, still), least, sizes)
+
+    def following(
+        self, situation: Situation, found: Trajectory, failed: bool, deadline: float
+    ) -> "Measured":
+        """These, or new ones if `found` is unlike the plan that they were measured for."""
+        if not found.finite:
+            return self
+        shown = Sizes.of(found, situation.actuators.at_rest())
+        floor = np.fmin(np.concatenate(self.least), 1.0)
+        costs = np.sqrt(np.abs(found.outcomes).max(axis=0)) + 1e-150
+        seen = np.append(np.fmax(np.concatenate(shown), floor), costs)
+        if (
+            self.seen is not None
+            and (np.maximum(seen, self.seen) <= _CHANGED_SIZE * np.minimum(seen, self.seen)).all()
+        ):
+            return self
+        sizes = self.probed or Measured.by_probes(situation, deadline).probed
+        assert sizes is not None
+        least = Sizes(*map(_first_known, self.least, sizes))
+        if not failed:
+            sizes = Sizes(*map(_widened, sizes, shown))
+        along = held_still(situation) if failed else found
+        return Measured(scales_for(sizes.at_least(least), along), least, seen=seen)
+
+    def void_a_solve(self, used: Scales, failed: bool) -> bool:
+        """Whether these are so unlike the scales `used` that the result does not stand."""
+        if self.scales is used:
+            return False
+        new, old = np.concatenate(self.scales), np.concatenate(used)
+        # Too small a scale of a state or a limit has only made a successful solve stricter.
+        either_way = len(old) if failed else len(used.controls)
+        too_small = (new > _CHANGED_SCALE * old)[:either_way]
+        return bool(too_small.any() or (old > _CHANGED_SCALE * new).any())
+
+
+def _first_known(least: Array, probed: Array) -> Array:
+    return np.where(np.isnan(least), np.minimum(probed, 1.0), least)
+
+
+def _widened(probed: Array, shown: Array) -> Array:
+    """What no probe has shown to move may be the solver's noise, unless it is large."""
+    return np.where(np.isnan(probed) & (shown < 1), probed, np.fmax(probed, shown))
