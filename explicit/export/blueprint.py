@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp import checks
 from ocp.checks import Array
-from ocp.model import Model, over_horizon, require_unedited
+from ocp.model import Model, Now, over_horizon, require_unedited
 from ocp.solver import Guess
 from robust import RobustMPC
 from robust.mpc import Controller
@@ -15,6 +15,7 @@ from robust.native import Options, require_expressible
 
 from ..control import ExplicitMPC, HybridMPC
 from ..library import Library
+from .held_choices import Held, hold_choices, require_integrable
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Blueprint:
     Attributes
     ----------
     twin
-        A Python controller with the solver and the tables of the export, and a memory of its own.
+        A Python controller with the export's solver, tables and `held` choices, and its own memory.
     options
         Those of the native solver, or None if the controller solves nothing.
     guess
@@ -32,6 +33,7 @@ class Blueprint:
     """
 
     twin: Controller
+    held: Held
     library: Library | None
     blend: str
     tables: str
@@ -39,10 +41,11 @@ class Blueprint:
     guess: Array
 
     @classmethod
-    def of(cls, mpc: ExplicitMPC | RobustMPC, tables: str) -> "Blueprint":
+    def of(cls, mpc: ExplicitMPC | RobustMPC, tables: str, now: Now = None) -> "Blueprint":
         if not isinstance(mpc, ExplicitMPC | RobustMPC):
             raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
         _require_exportable(mpc)
+        require_integrable(mpc.setup.model, now)
         setup, guess = mpc.setup, np.full(mpc.setup.model.plan_shape, np.nan)
         reference, scales = setup.frame.arguments(setup.model)
         settings: dict[str, Any] = {
@@ -55,7 +58,8 @@ class Blueprint:
             library, blend = mpc.lookup.library, mpc.lookup.blend
             settings |= {"library": library, "blend": blend, "tables": tables}
         if isinstance(mpc, ExplicitMPC):
-            return cls(ExplicitMPC(mpc.problem, **settings), library, blend, tables, None, guess)
+            twin: Controller = ExplicitMPC(mpc.problem, **settings)
+            return cls(twin, hold_choices(twin, library, now), library, blend, tables, None, guess)
         _fill_guess(setup.model, mpc.solving.guess, guess)
         # IPOPT's options and its way of shooting do not change the problem that is solved.
         options = mpc.solving.options if mpc.solving.solver == "native" else {}
@@ -63,11 +67,12 @@ class Blueprint:
         twin = (RobustMPC if library is None else HybridMPC)(
             mpc.problem, solver="native", **settings
         )
-        return cls(twin, library, blend, tables, Options.read(options), guess)
+        held = hold_choices(twin, library, now)
+        return cls(twin, held, library, blend, tables, Options.read(options), guess)
 
     @property
     def model(self) -> Model:
-        return self.twin.setup.model
+        return self.held.model
 
     @property
     def kind(self) -> str:

@@ -40,8 +40,9 @@ def export_c(
     overwrite
         Whether `folder` may hold files already. Only those that the export writes are replaced.
     now
-        Typical states and parameters, for the example and the self-test. By default they come from
-        the library's grid, or from the problem's defaults.
+        Typical states and parameters, at which the substeps and scales that the problem leaves open
+        are chosen, and for the example and the self-test. By default they come from the library's
+        grid, or from the problem's defaults.
     """
     name = names.checked_name(name)
     checks.choice("format of the tables", tables, ("float32", "int16"))
@@ -51,7 +52,7 @@ def export_c(
         raise TypeError(f"overwrite must be True or False, got {overwrite!r}.")
     footprint.find_compiler()
     try:
-        blueprint = Blueprint.of(mpc, tables)
+        blueprint = Blueprint.of(mpc, tables, now)
     except CompileError as error:
         raise OSError(str(error)) from None
     target, library = Path(folder), blueprint.library
@@ -75,13 +76,15 @@ def export_c(
             f"{name}.h": sources.header(blueprint, name, needs.workspace),
             f"{name}.c": source,
             f"{name}_main.c": sources.example(blueprint, name, vectors[0]),
-            f"{name}_selftest.c": sources.selftest(name, vectors),
+            f"{name}_selftest.c": sources.selftest(blueprint, name, vectors),
             "Makefile": sources.render("Makefile.in", name, objects=objects),
             "CMakeLists.txt": sources.render("CMakeLists.txt.in", name, sources=" ".join(units)),
         }
         for file_name, text in texts.items():
             (stage / file_name).write_text(text, encoding="ascii", newline="\n")
 
+    model, scales = blueprint.model, blueprint.held.scales
+    labels = model.states.labels + model.controls.labels
     return ExportReport(
         name=name,
         folder=str(target),
@@ -97,4 +100,8 @@ def export_c(
         tables=None if library is None else tables,
         table_error=written.plan_error,
         outcome_error=written.outcome_error,
+        substeps=model.substeps,
+        scales=dict(
+            zip(labels, [*scales.variables.tolist(), *scales.controls.tolist()], strict=True)
+        ),
     )

@@ -13,7 +13,7 @@ from robust.native import Options, core_source, emit, shipped
 from ..library import TIE, Library, grid_range
 from . import names
 from .blueprint import Blueprint
-from .vectors import Vector
+from .vectors import Vector, input_units
 
 
 def render(template: str, name: str, **fields: str) -> str:
@@ -85,13 +85,14 @@ def example(blueprint: Blueprint, name: str, vector: Vector) -> str:
     return render("main.c", name, example="".join(lines))
 
 
-def selftest(name: str, vectors: list[Vector]) -> str:
+def selftest(blueprint: Blueprint, name: str, vectors: list[Vector]) -> str:
     def row(vector: Vector) -> str:
         scalars = ", ".join(map(emit.literal, vector[:3]))
-        arrays = ",\n ".join(map(emit.initialiser, vector[3:]))
+        arrays = ",\n ".join(map(emit.initialiser, [*vector[3:-1], vector.plan[0]]))
         return textwrap.indent(f"{{{scalars},\n {arrays}}},\n", "    ")
 
-    return render("selftest.c", name, vectors="".join(map(row, vectors)))
+    units = emit.initialiser(input_units(blueprint))
+    return render("selftest.c", name, units=units, vectors="".join(map(row, vectors)))
 
 
 def _settings(blueprint: Blueprint) -> str:
@@ -103,6 +104,9 @@ def _settings(blueprint: Blueprint) -> str:
         "objective_signs": model.signs,
         "frame_reference": twin.setup.frame.reference,
         "frame_scale": twin.setup.frame.scale,
+        "control_scales": blueprint.held.scales.controls,
+        "limit_scales": blueprint.held.scales.limits,
+        "declared_limit_scales": [limit.scale for limit in model.all_limits],
     }
     if blueprint.options is not None:
         tables["guessed_plan"] = blueprint.guess

@@ -2,19 +2,19 @@
 
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from ocp.checks import Array
-from ocp.model import Model, Now, check_names, read_conditions
+from ocp.model import Now
 
 from .blueprint import Blueprint
+from .samples import around, typical_givens
 
 _RUNS, _STEPS_IN_A_RUN, _MOST_TRIES = 8, 3, 64
 
 
 class Vector(NamedTuple):
-    """One step, in the order of the fields in c/selftest.c."""
+    """One step, in the order of the fields in c/selftest.c, which keeps the plan's first row."""
 
     restart: bool
     success: bool
@@ -22,17 +22,17 @@ class Vector(NamedTuple):
     state: Array
     parameters: Array
     preference: Array
-    u: Array
+    plan: Array
 
 
 def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     """Short runs from seeded states: across the library's grid, or else around `now`."""
     model, rng = blueprint.model, np.random.default_rng(0)
-    typical = _typical(model, now)
-    runs, refusal = [], ""
+    typical = typical_givens(model, now)
+    runs, refusal, units = [], "", input_units(blueprint)
     for attempt in range(_MOST_TRIES):
         if blueprint.library is None or (now is not None and not attempt):
-            givens = _around(model, typical, rng, 0.5 if attempt else 0.0)
+            givens = around(model, typical, blueprint.held.scales.variables * bool(attempt), rng)
         else:
             givens = blueprint.library.store.domain.anywhere(rng, 1)[0]
         drift = 0.02 * np.abs(givens) * rng.normal(size=(_STEPS_IN_A_RUN, len(givens)))
@@ -46,7 +46,10 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
             refusal = f" {error}"
             continue
         # An answer that hangs on the last digits would differ with another libm, and prove nothing.
-        if all(np.allclose(a.u, b.u, 1e-8, 1e-8) for a, b in zip(run, nudged, strict=True)):
+        if all(
+            a.success == b.success and np.allclose(a.plan / units, b.plan / units, 1e-8, 1e-8)
+            for a, b in zip(run, nudged, strict=True)
+        ):
             runs.append(run)
         if len(runs) == _RUNS:
             break
@@ -55,29 +58,9 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     return [vector for run in runs for vector in run]
 
 
-def _typical(model: Model, now: Now) -> Array:
-    """The givens of `now`. Without a default, a state is 0 and a parameter is 1."""
-    missing = {
-        variable.name: float(variable.name in model.parameters)
-        for variable in model.givens
-        if variable.default is None
-    }
-    conditions = read_conditions(model, missing | dict(check_names(model, now).items()))
-    return np.concatenate([conditions.state, conditions.parameters[0]])
-
-
-def _around(model: Model, typical: Array, rng: np.random.Generator, reach: float) -> Array:
-    """Givens with the states moved by up to `reach` of their scale, within their bounds."""
-    states, parameters = np.split(typical, [model.states.size])
-    bounds = ca.Function(
-        "bounds", [model.point.parameter], [model.states.lower, model.states.upper]
-    )
-    lower, upper = (side.full().ravel() for side in bounds(parameters))
-    spread = reach * np.minimum(model.states.scale, np.abs(upper - lower) / 2)
-    moved = np.clip(states, lower + spread, upper - spread) + spread * rng.uniform(
-        -1, 1, len(states)
-    )
-    return np.concatenate([moved, parameters])
+def input_units(blueprint: Blueprint) -> Array:
+    """The size of each control below which a difference is no longer taken as relative."""
+    return np.minimum(blueprint.held.scales.controls, 1.0)
 
 
 def _run(blueprint: Blueprint, rows: Array, preferences: Array) -> list[Vector]:
@@ -86,6 +69,8 @@ def _run(blueprint: Blueprint, rows: Array, preferences: Array) -> list[Vector]:
     for index, (givens, preference) in enumerate(zip(rows, preferences, strict=True)):
         step = twin.step(model.givens.split(givens), preference, time=time)
         state, parameters = np.split(givens, [model.states.size])
-        vectors.append(Vector(not index, step.success, time, state, parameters, preference, step.u))
+        vectors.append(
+            Vector(not index, step.success, time, state, parameters, preference, step.plan)
+        )
         time += (index + 1) * step.duration / model.steps
     return vectors

@@ -5,7 +5,7 @@ from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
 from .goal_solver import Solver, Task
 from .guess import Guess, read_guess, scattered, start_from
 from .ipopt import Options, read_options, require_accepted
-from .judge import difficulty
+from .judge import Verdict, difficulty, judge
 from .nlp import typical_size
 from .nominal_solve import solve
 from .solution import Signals, Solution, by_objective, describe_choices
@@ -25,11 +25,13 @@ __all__ = [
     "Start",
     "Task",
     "Tuner",
+    "Verdict",
     "by_objective",
     "describe_choices",
     "difficulty",
     "explain",
     "explain_not_finite",
+    "judge",
     "read_guess",
     "read_options",
     "require_accepted",

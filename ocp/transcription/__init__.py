@@ -1,7 +1,7 @@
 """A model over its horizon and scenarios: as a nonlinear program, and as numbers."""
 
 from .accuracy import LITTLE_GROWTH, Accuracy, points_along
-from .actuators import Actuators, bounds_evaluator, bounds_function, has_rate_bounds
+from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function, has_rate_bounds
 from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout
 from .methods import Collocation, Method, read_method
@@ -14,6 +14,7 @@ from .trajectory import FEASIBILITY_TOLERANCE, Duals, Readout, Rollout, Trajecto
 __all__ = [
     "FEASIBILITY_TOLERANCE",
     "LITTLE_GROWTH",
+    "OUT_OF_REACH",
     "Accuracy",
     "Actuators",
     "Collocation",

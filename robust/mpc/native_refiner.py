@@ -1,7 +1,6 @@
 """A controller's solve at one step, on the native solver."""
 
 import time
-from functools import partial
 
 from ocp.checks import Array
 from ocp.model import Model
@@ -14,7 +13,7 @@ from .setup import Setup, Solving
 
 
 class NativeRefiner:
-    """Solves from the warm starts, best first, and from the guess if they lead nowhere."""
+    """Solves from the warm starts, best first, and from others if they lead nowhere."""
 
     def __init__(self, setup: Setup, solving: Solving) -> None:
         if solving.method not in (None, "single_shooting"):
@@ -46,12 +45,13 @@ class NativeRefiner:
         deadline: float,
         warm: dict[str, Start],
     ) -> Choice:
-        solver, cold = self._solver_for(situation), partial(read_guess, situation, self._guess)
-        starts = [start.decision for start in warm.values()] or [cold().decision]
-        left = deadline - time.perf_counter()
-        decision, ending = solver.solve(situation, preference, starts, left)
-        if warm and ending >= Ending.STALLED:
-            decision, ending = solver.retry(cold().decision)
+        decision, ending = self._solver_for(situation).solve(
+            situation,
+            preference,
+            [start.decision for start in warm.values()],
+            lambda: read_guess(situation, self._guess).decision,
+            deadline - time.perf_counter(),
+        )
         found = situation.roll_out(decision)
         if ending == Ending.SOLVED:
             return Choice(found, True, "solved")

@@ -2,7 +2,7 @@
 
 import ctypes
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -15,7 +15,7 @@ from ocp.model import Model
 from ocp.transcription import Situation
 
 from ..minmax import Frame
-from .source import core_source, shipped
+from .source import core_source, most_starts, shipped
 from .stages import require_expressible
 
 # Without fused multiply-adds, the arithmetic here is that of an export built as ISO C.
@@ -58,8 +58,9 @@ def binding_source(model: Model, scenarios: int) -> str:
 def pack(situation: Situation, preference: Array, starts: Sequence[Array]) -> Array:
     """The data of one solve, as c/binding.c reads it."""
     now = situation.conditions
-    given = [now.state, now.parameters.ravel(), now.previous, np.array([now.time])]
-    return np.concatenate([*given, situation.offsets.ravel(), preference, *starts]).astype(float)
+    given = [now.state, now.parameters.ravel(), now.previous, np.array([now.time, now.elapsed])]
+    given += [situation.scales.controls, situation.scales.limits, situation.offsets.ravel()]
+    return np.concatenate([*given, preference, *starts]).astype(float)
 
 
 class NativeSolver:
@@ -89,26 +90,28 @@ class NativeSolver:
         self,
         situation: Situation,
         preference: Array,
-        starts: Sequence[Array],
+        warm: Sequence[Array],
+        guess: Callable[[], Array],
         seconds: float = np.inf,
     ) -> tuple[Array, Ending]:
-        """The best decision from `starts`, which must be within the actuators' bounds."""
-        most = len(self._model.objectives) + 2
-        if len(situation.offsets) != self._scenarios or not 0 < len(starts) <= most:
-            raise ValueError(
-                f"The solver takes {self._scenarios} scenarios and 1 to {most} starts, got "
-                f"{len(situation.offsets)} and {len(starts)}."
-            )
-        data, decision = pack(situation, preference, starts), np.empty(self._model.decision_size)
-        ending = self._library.native_refine(
-            self._memory, data.ctypes.data, len(starts), seconds, decision.ctypes.data
-        )
-        return decision, Ending(ending)
+        """The best decision from the `warm` starts, which must be within the actuators' bounds.
 
-    def retry(self, guess: Array) -> tuple[Array, Ending]:
-        """The better of the last result and what `guess` leads to."""
-        decision = np.array(guess, dtype=float)
-        ending = self._library.native_retry(self._memory, *[decision.ctypes.data] * 2)
+        The `guess` is asked for only if there are none, or they fail.
+        """
+        most, library = most_starts(self._model), self._library
+        if len(situation.offsets) != self._scenarios or len(warm) > most:
+            raise ValueError(
+                f"The solver takes {self._scenarios} scenarios and up to {most} starts, got "
+                f"{len(situation.offsets)} and {len(warm)}."
+            )
+        starts = warm or [guess()]
+        data, decision = pack(situation, preference, starts), np.empty(self._model.decision_size)
+        ending = library.native_refine(
+            self._memory, data.ctypes.data, len(starts), bool(warm), seconds, decision.ctypes.data
+        )
+        if library.native_has_failed(self._memory):
+            cold = np.array(guess() if warm else starts[0], dtype=float)
+            ending = library.native_recover(self._memory, cold.ctypes.data, decision.ctypes.data)
         return decision, Ending(ending)
 
 
@@ -118,6 +121,6 @@ def _load(source: str) -> ctypes.CDLL:
     library.native_bytes.restype = ctypes.c_size_t
     library.native_iterations.restype = ctypes.c_long
     library.native_reset.argtypes = [pointer, pointer, integer, real]
-    library.native_refine.argtypes = [pointer, pointer, integer, real, pointer]
-    library.native_retry.argtypes = [pointer, pointer, pointer]
+    library.native_refine.argtypes = [pointer, pointer, integer, integer, real, pointer]
+    library.native_recover.argtypes = [pointer, pointer, pointer]
     return library

@@ -66,9 +66,17 @@ def model_source(model: Model, scenarios: int, *, derivatives: bool) -> str:
         emit.table("int", "limit_first", [limit.nodes.start for limit in node.limits]),
         emit.table("int", "limit_row", list(accumulate(spans, initial=0))),
         emit.table("int", "control_rated", model.rated_controls),
-        emit.table("double", "control_scale", model.controls.scale),
+        emit.table("int", "limit_place", list(map(model.all_limits.index, node.limits))),
     ]
     return "\n".join([sizes, "".join(tables), node.sides(), kernels])
+
+
+def _origin(limit: Limit, lower: ca.SX, upper: ca.SX) -> ca.SX | float:
+    """What a limit's value and sides are counted from: a soft one's side, where that is finite."""
+    if limit.penalty is None:
+        return 0.0
+    side = upper if limit.has_upper else lower
+    return ca.if_else(ca.fabs(side) < np.inf, side, 0)
 
 
 class _Node:
@@ -79,32 +87,34 @@ class _Node:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._centred = [limit.centred for limit in model.limits]
-        self.limits = sorted(self._centred, key=lambda one: (one.penalty is None, not one.rigid))
+        self.limits = sorted(model.all_limits, key=lambda one: (one.penalty is None, not one.rigid))
         controls, point = model.controls.size, model.point
         paired = model.linear_inputs or model.rated_controls.any()
         self.before = ca.SX.sym("before", controls if paired else 0)
         self.after, self.known = ca.SX.sym("after", controls), ca.SX.sym("known", controls)
         free = ca.SX.sym("duration", int(model.free_time))
-        clock = ca.SX.sym("clock", 2)
+        clock = ca.SX.sym("clock", 3)
         self.duration = free if model.free_time else ca.SX(model.duration)
         self.length = self.duration / model.steps
         self.time = clock[0] + clock[1] * self.length
+        self.passed = ca.if_else(clock[2] > 0, clock[2], self.length)
         self.variables = stack([point.state, self.before, self.after, free])
         self.fields = stack([self.variables, point.parameter, self.known, clock])
 
     def sides(self) -> str:
-        """C for the lower and upper bounds of the controls, their rates, and the limits."""
+        """C for the lower and upper bounds of the controls, their rates, the states and limits."""
         model = self.model
         pairs: list[tuple[ca.SX, ca.SX]] = []
-        for group in (model.controls, model.rates):
+        for group in (model.controls, model.rates, model.states):
             pairs += zip(group.lower.elements(), group.upper.elements(), strict=True)
         for limit in self.limits:
             needs = depends(limit.value, model.rates.symbols)[0] & (not model.linear_inputs)
             active = ca.mmin(stack([1, *(self.known[int(i)] for i in np.flatnonzero(needs))]))
-            lower = ca.if_else(active, limit.lower / limit.scale, -np.inf)
-            pairs.append((lower, ca.if_else(active, limit.upper / limit.scale, np.inf)))
-        inputs = {"parameters": model.point.parameter, "known": self.known}
+            origin = _origin(limit, limit.lower, limit.upper)
+            lower = ca.if_else(active, limit.lower - origin, -np.inf)
+            pairs.append((lower, ca.if_else(active, limit.upper - origin, np.inf)))
+        point = model.point
+        inputs = {"parameters": point.parameter, "known": self.known, "time": point.time}
         return emit.formula("node_sides", inputs, stack(side for pair in pairs for side in pair))
 
     def kernels(self, derivatives: bool) -> tuple[str, int]:
@@ -156,23 +166,33 @@ class _Node:
             texts.append(emit.function(f"{name}_{kind}", inputs, loop))
         return "\n".join(texts), len(taped)
 
-    def _outputs(self, *, end: bool) -> ca.SX:
-        """The next state, the costs and the limits' scaled values."""
-        model = self.model
+    def _point(self, control: ca.SX, passed: ca.SX) -> Point:
+        """The model's point here. A held input has had the time `passed` for its change."""
+        model, given = self.model, self.model.point
         rate = ca.SX.zeros(model.controls.size)
-        if self.before.numel():
+        if model.linear_inputs:
             rate = (self.after - self.before) * (1 / self.length)
-            rate = rate if model.linear_inputs else self.known * rate
+        elif self.before.numel():
+            rate = self.known * ((self.after - self.before) * (1 / passed))
+        return given._replace(control=control, rate=rate, time=self.time, duration=self.duration)
+
+    def _outputs(self, *, end: bool) -> ca.SX:
+        """The next state, the costs and the limits' values."""
+        model = self.model
         control = self.before if model.linear_inputs and not end else self.after
-        given = model.point
-        point = Point(
-            given.state, given.algebraic, control, rate, given.parameter, self.time, self.duration
-        )
+        point = self._point(control, self.length)
         if end:
             state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
         else:
             state, _, costs = model.step(*point, self.after)
-        values = dict(zip(self._centred, model.centred_rows(*point)[0].elements(), strict=True))
+        # A limit on the first rate is about the time that has really passed.
+        columns = model.limit_rows(*self._point(control, self.passed))
+        values = {
+            limit: value - _origin(limit, lower, upper)
+            for limit, value, lower, upper in zip(
+                model.all_limits, *(column.elements() for column in columns), strict=True
+            )
+        }
         rows = [
             values[limit] * self._factor(limit)
             if (model.steps in limit.nodes if end else limit.nodes.start < model.steps)
@@ -184,7 +204,7 @@ class _Node:
     def _factor(self, limit: Limit) -> ca.SX | float:
         """A soft limit has sides of 0 or infinity, so its price can go into its value."""
         if limit.penalty is None:
-            return 1 / limit.scale
+            return 1.0
         return limit.penalty * (self.length if limit.on_path and not self.model.discrete else 1)
 
     def _curvature(self, outputs: ca.SX, weights: ca.SX) -> ca.SX:

@@ -198,7 +198,8 @@ def assert_agreement(name, python, program, count):
             now, preference = problems.conditions(name, rng), rng.random(len(model.objectives))
             if index % 7 == 0 and len(preference) > 1:
                 preference[rng.integers(len(preference))] = 0
-            time += rng.choice([0, 1, 2, 3, 99, -1]) * model.duration / model.steps
+            steps_on = rng.choice([0, 1, 2, 3, 99, -1, 0.1, 0.4, 0.7, 1.3, 2.6, -0.2])
+            time += steps_on * model.duration / model.steps
             when = {"time": time} if index % 3 else {}
             want, got = python.step(now, preference, **when), c.step(now, preference, **when)
             where = f"state {index}: {now}, {want.status}"

@@ -6,10 +6,12 @@ typedef struct {
 #else
     Horizon horizon;
 #endif
-    Memory last, last_good;
-    double clock; /* the time of the last call */
-    double time, previous[CONTROLS], preference[OBJECTIVES], decision[DECISION];
-    double parameters[STEPS + 1][SOME(PARAMETERS)]; /* the last that were valid, if last.exists */
+    Memory last;       /* the plan that was given out last, whatever the status */
+    Memory last_valid; /* the last for a valid input, which a bad input goes on with */
+    Memory last_good;  /* the last that is worth solving from */
+    Moment now;
+    double preference[OBJECTIVES], decision[DECISION];
+    double parameters[STEPS + 1][SOME(PARAMETERS)]; /* those of last_valid */
 } Controller;
 
 /* The compiler stops here if the header's workspace is too small on this platform. */
@@ -29,13 +31,13 @@ static int read_request(Controller *c, const pmpc_input *input) {
     int valid = all_finite(input->state, STATES) && all_finite(input->preference, OBJECTIVES) &&
                 all_finite((const double *)input->parameters, (STEPS + 1) * PARAMETERS) &&
                 input->max_iterations >= 0;
-    c->time = c->last.exists ? c->clock + interval_of(&c->last) : 0;
-    if (input->has_time && isfinite(input->time)) c->time = input->time;
+    c->now.time = c->last.exists ? c->last.made.time + interval_of(&c->last) : 0;
+    if (input->has_time && isfinite(input->time)) c->now.time = input->time;
     valid &= !input->has_time || isfinite(input->time);
-    c->clock = c->time;
+    follow_plan(&c->last, &c->now);
     for (int i = 0; i < CONTROLS; ++i) {
         const int given = input->has_previous[i] && isfinite(input->previous[i]);
-        c->previous[i] = given ? input->previous[i] : applied_before(&c->last, c->time, i);
+        if (given) c->now.previous[i] = input->previous[i];
         valid &= given || !input->has_previous[i];
     }
     for (int i = 0; i < OBJECTIVES; ++i) {
@@ -48,10 +50,13 @@ static int read_request(Controller *c, const pmpc_input *input) {
 }
 
 static int load_horizon(Controller *c, const double *state, const double *parameters) {
-    return set_conditions(HORIZON_OF(c), state, parameters, c->previous, c->time, scenario_offsets);
+    set_scales(HORIZON_OF(c), control_scales, limit_scales);
+    return set_conditions(HORIZON_OF(c), state, parameters, c->now.previous, c->now.time,
+                          c->now.elapsed, scenario_offsets);
 }
 
-static void write_plan(const Controller *c, pmpc_output *output) {
+static void give_plan(Controller *c, pmpc_output *output) {
+    remember(&c->last, c->decision, &c->now);
     memcpy(output->plan, c->decision, sizeof output->plan);
     memcpy(output->u, c->decision, sizeof output->u);
     output->duration = duration_of(c->decision);
@@ -62,24 +67,25 @@ static void write_plan(const Controller *c, pmpc_output *output) {
 /* Goes on with the last plan, or idles. The bounds are those of the given parameters, where the
  * last valid ones, or else the defaults, stand in for any that are not finite or cross them. */
 static pmpc_status refuse_request(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    const Memory *valid = &c->last_valid;
     double parameters[STEPS + 1][SOME(PARAMETERS)] = {{0}};
     for (int trusting = 1; trusting >= 0; --trusting) {
         for (int k = 0; k <= STEPS; ++k)
             for (int i = 0; i < PARAMETERS; ++i) {
-                double value = c->last.exists ? c->parameters[k][i] : default_givens[STATES + i];
+                double value = valid->exists ? c->parameters[k][i] : default_givens[STATES + i];
                 if (trusting && isfinite(input->parameters[k][i])) value = input->parameters[k][i];
                 parameters[k][i] = isfinite(value) ? value : 0;
             }
         if (load_horizon(c, input->state, (const double *)parameters)) break;
     }
-    if (c->last.exists)
-        shift_plan(&c->last, (int)larger(steps_until(&c->last, c->time), 0), c->decision);
+    if (valid->exists)
+        shift_plan(valid, (int)larger(whole_steps_until(valid, c->now.time), 0), c->decision);
     else
         idle_plan(HORIZON_OF(c), c->decision);
     admit(HORIZON_OF(c), c->decision);
     for (int j = 0; j < DECISION; ++j)
         if (!isfinite(c->decision[j])) c->decision[j] = 0;
-    write_plan(c, output);
+    give_plan(c, output);
     return PMPC_BAD_INPUT;
 }
 
@@ -118,7 +124,7 @@ static int list_warm_starts(Controller *c, const pmpc_input *input, pmpc_output 
 #else
     (void)input, (void)output;
 #endif
-    const int steps = c->last_good.exists ? steps_until(&c->last_good, c->time) : -1;
+    const int steps = whole_steps_until(&c->last_good, c->now.time);
     if (steps >= 0 && steps <= STEPS) shift_plan(&c->last_good, steps, starts[count++].decision);
     for (int k = 0; k < count; ++k) admit(HORIZON_OF(c), starts[k].decision);
     return count;
@@ -135,14 +141,14 @@ static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_outp
     r->sqp.context = input->context;
     r->sqp.iterations = 0;
     const int warm = list_warm_starts(c, input, output);
-    r->start_count = warm ? warm : 1;
+    r->start_count = warm ? warm : 1, r->is_warm = warm > 0;
     if (!warm) take_guess(c, r->starts[0].decision);
-    if (refine(r) && warm) {
-        take_guess(c, r->starts[0].decision);
-        retry(r);
+    if (refine(r)) {
+        take_guess(c, c->decision);
+        recover(r, c->decision);
     }
     memcpy(c->decision, r->result.decision, sizeof c->decision);
-    if (r->result.ending != NOT_FINITE) remember(&c->last_good, c->decision, c->time, c->previous);
+    if (r->result.ending != NOT_FINITE) remember(&c->last_good, c->decision, &c->now);
     output->iterations = (int)r->sqp.iterations;
     return (pmpc_status)r->result.ending; /* the two lists are in the same order */
 }
@@ -157,11 +163,23 @@ static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_outp
 }
 #endif
 
+/* The violation in the scales that the problem declares, and not in those that were measured. */
+static double declared_violation(const Horizon *h) {
+    double sum = 0;
+    for (int limit = 0; limit < LIMITS; ++limit)
+        for (int row = limit_row[limit]; row >= SOFT_ROWS && row < limit_row[limit + 1]; ++row)
+            sum += row_excess(h, h->lines, row) / h->limit_weight[limit] /
+                   declared_limit_scales[limit_place[limit]];
+    return sum;
+}
+
 static void write_outcome(Controller *c, pmpc_output *output) {
     const double *lines = HORIZON_OF(c)->lines;
     Score score;
     score_plan(HORIZON_OF(c), c->decision, &score);
     output->violation = score.shortfall;
+    if (score.shortfall > 0 && isfinite(score.shortfall))
+        output->violation = declared_violation(HORIZON_OF(c));
     for (int i = 0; i < OBJECTIVES; ++i) {
         double worst = lines[COST_LINE(i, 0)];
         for (int s = 1; s < SCENARIOS && !isnan(worst); ++s)
@@ -178,8 +196,8 @@ static int begin_call(Controller *c, const pmpc_input *input, pmpc_output *outpu
 
 static void end_call(Controller *c, const pmpc_input *input, pmpc_output *output) {
     memcpy(c->parameters, input->parameters, sizeof c->parameters);
-    remember(&c->last, c->decision, c->time, c->previous);
-    write_plan(c, output);
+    remember(&c->last_valid, c->decision, &c->now);
+    give_plan(c, output);
 }
 
 pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
@@ -205,7 +223,7 @@ void pmpc_init(pmpc_workspace *workspace) { memset(workspace, 0, sizeof *workspa
 
 void pmpc_reset(pmpc_workspace *workspace) {
     Controller *c = controller_in(workspace);
-    c->last.exists = c->last_good.exists = 0;
+    c->last.exists = c->last_valid.exists = c->last_good.exists = 0;
 #if PMPC_HAS_SOLVER
     c->refiner.has_scale = 0;
 #endif

@@ -1,30 +1,57 @@
 /* An earlier plan, and what can be made of it later. */
 
+#define SAME_TIME 1e-9 /* times that differ by less than this share of a step are the same */
+
+/* When a call is made, and what the actuators have been doing. */
 typedef struct {
-    double decision[DECISION], time;
-    double previous[CONTROLS]; /* the input applied before it, or NaN */
+    double time;
+    double previous[CONTROLS]; /* the input in force, or NaN */
+    double elapsed;            /* for how long; 0 stands for one step */
+} Moment;
+
+typedef struct {
+    double decision[DECISION];
+    Moment made;
     int exists;
 } Memory;
 
-static void remember(Memory *m, const double *decision, double time, const double *previous) {
+static void remember(Memory *m, const double *decision, const Moment *now) {
     memcpy(m->decision, decision, sizeof m->decision);
-    memcpy(m->previous, previous, sizeof m->previous);
-    m->time = time;
+    m->made = *now;
     m->exists = 1;
 }
 
 static double interval_of(const Memory *m) { return duration_of(m->decision) / STEPS; }
 
 /* How many steps of the plan have passed by `time`, from -1 to STEPS + 1. */
-static int steps_until(const Memory *m, double time) {
-    return (int)clipped(nearbyint((time - m->time) / interval_of(m)), -1, STEPS + 1);
+static double steps_until(const Memory *m, double time) {
+    return m->exists ? clipped((time - m->made.time) / interval_of(m), -1, STEPS + 1) : -1;
 }
 
-/* The input in force just before `time`, had the plan been followed. NaN if that is not known. */
-static double applied_before(const Memory *m, double time, int control) {
-    const int steps = m->exists ? steps_until(m, time) : -1;
-    if (steps <= 0) return steps == 0 ? m->previous[control] : (double)NAN;
-    return m->decision[after_column(steps - 1) + control];
+static int whole_steps_until(const Memory *m, double time) {
+    return (int)nearbyint(steps_until(m, time));
+}
+
+/* Sets the input that is in force at `now->time`, had the plan been followed, and for how long. */
+static void follow_plan(const Memory *m, Moment *now) {
+    const double steps = steps_until(m, now->time);
+    now->elapsed = 0;
+    if (steps < -0.5) {
+        for (int c = 0; c < CONTROLS; ++c) now->previous[c] = NAN;
+    } else if (steps <= SAME_TIME) { /* the plan is made anew, and none of it has acted */
+        memcpy(now->previous, m->made.previous, sizeof now->previous);
+        now->elapsed = m->made.elapsed;
+    } else if (LINEAR_INPUTS) {
+        const int row = (int)smaller(steps, STEPS - 1);
+        const double *from = m->decision + row * CONTROLS, *to = m->decision + after_column(row);
+        for (int c = 0; c < CONTROLS; ++c)
+            now->previous[c] = from[c] + smaller(steps - row, 1) * (to[c] - from[c]);
+    } else {
+        const int row = (int)clipped(nearbyint(steps), 1, STEPS) - 1;
+        memcpy(now->previous, m->decision + row * CONTROLS, sizeof now->previous);
+        if (steps - row <= 1.5 && (FREE_TIME || fabs(steps - row - 1) > SAME_TIME))
+            now->elapsed = (steps - row) * interval_of(m);
+    }
 }
 
 /* What is left of the plan after some steps, with its end held. */
@@ -40,17 +67,4 @@ static void shift_plan(const Memory *m, int steps, double *decision) {
     }
     for (int j = PLAN; j < DECISION; ++j)
         decision[j] = m->decision[j] - (shortens ? steps * interval_of(m) : 0);
-}
-
-/* Zero where that is inside the bounds, and else a point that is. */
-static void idle_plan(const Horizon *h, double *decision) {
-    for (int j = 0; j < PLAN; ++j) {
-        const double lower = h->lower[j], upper = h->upper[j];
-        const double room = 0.2 * control_scale[j % CONTROLS];
-        const double from = isfinite(lower) ? lower : smaller(upper - room, 0);
-        const double to = isfinite(upper) ? upper : larger(lower + room, 0);
-        const double share = from >= 0 ? 0.3 : 0.7;
-        decision[j] = lower < 0 && upper > 0 ? 0 : (1 - share) * from + share * to;
-    }
-    for (int j = PLAN; j < DECISION; ++j) decision[j] = DURATION;
 }

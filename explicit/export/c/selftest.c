@@ -6,7 +6,9 @@
 
 #include "@name@.h"
 
-#define ALLOWED 1e-6 /* relative, for inputs above 1 */
+#define ALLOWED 1e-6 /* relative, for inputs above their unit */
+
+static const double units[] = @units@;
 
 typedef struct {
     int restart; /* whether the controller is reset before this step */
@@ -43,14 +45,17 @@ int main(void) {
         fill(&input, &vectors[k]);
         const pmpc_status status = pmpc_step(&workspace, &input, &output);
         int agrees = (status == PMPC_OK) == vectors[k].success;
+        if (!agrees)
+            printf("vector %d: the status is \"%s\", but the step %s in Python\n", k,
+                   pmpc_status_text(status), vectors[k].success ? "succeeded" : "failed");
         for (int i = 0; i < PMPC_CONTROLS; ++i) {
             const double expected = vectors[k].u[i];
-            agrees &= fabs(output.u[i] - expected) <= ALLOWED * fmax(1, fabs(expected));
+            if (fabs(output.u[i] - expected) <= ALLOWED * fmax(units[i], fabs(expected))) continue;
+            printf("vector %d: u[%d] is %.9g, but %.9g in Python; status: %s\n", k, i, output.u[i],
+                   expected, pmpc_status_text(status));
+            agrees = 0;
         }
-        if (agrees) continue;
-        printf("vector %d: u[0] is %.9g, and %.9g in Python; status: %s\n", k, output.u[0],
-               vectors[k].u[0], pmpc_status_text(status));
-        ++failures;
+        failures += !agrees;
     }
 
     input.state[0] = input.preference[0] = (double)NAN;

@@ -3,6 +3,7 @@
 typedef struct {
     Refiner refiner;
     double deadline;
+    int has_failed;
 } Binding;
 
 static double seconds_now(void) {
@@ -30,28 +31,32 @@ void native_reset(Binding *b, const double *frame, int most_iterations, double t
     b->refiner.sqp.context = b;
 }
 
-/* `data` holds the state, the parameters, the last input, the time, the offsets, the preference
- * and `count` starts. Returns the Ending. */
-int native_refine(Binding *b, const double *data, int count, double seconds, double *decision) {
+/* `data` holds the state, the parameters, the last input, the time, the time elapsed, the scales of
+ * the controls and the limits, the offsets, the preference and `count` starts. */
+int native_refine(Binding *b, const double *data, int count, int is_warm, double seconds,
+                  double *decision) {
     Refiner *r = &b->refiner;
+    Horizon *h = &r->sqp.program.horizon;
     const double *parameters = data + STATES, *previous = parameters + (STEPS + 1) * PARAMETERS;
-    const double *offsets = previous + CONTROLS + 1, *preference = offsets + SCENARIOS * GIVENS;
+    const double *clock = previous + CONTROLS, *scales = clock + 2;
+    const double *offsets = scales + CONTROLS + LIMITS, *preference = offsets + SCENARIOS * GIVENS;
     r->sqp.interrupted = isfinite(seconds) ? past_deadline : NULL;
     if (r->sqp.interrupted) b->deadline = seconds_now() + seconds;
     r->sqp.iterations = 0;
-    set_conditions(&r->sqp.program.horizon, data, parameters, previous, previous[CONTROLS],
-                   offsets);
+    set_scales(h, scales, scales + CONTROLS);
+    set_conditions(h, data, parameters, previous, clock[0], clock[1], offsets);
     memcpy(r->preference, preference, sizeof r->preference);
-    r->start_count = count;
+    r->start_count = count, r->is_warm = is_warm;
     for (int k = 0; k < count; ++k)
         memcpy(r->starts[k].decision, preference + OBJECTIVES + k * DECISION,
                sizeof r->starts[k].decision);
-    refine(r);
+    b->has_failed = refine(r);
     return report(b, decision);
 }
 
-int native_retry(Binding *b, const double *guess, double *decision) {
-    memcpy(b->refiner.starts[0].decision, guess, sizeof b->refiner.starts[0].decision);
-    retry(&b->refiner);
+int native_has_failed(const Binding *b) { return b->has_failed; }
+
+int native_recover(Binding *b, const double *guess, double *decision) {
+    recover(&b->refiner, guess);
     return report(b, decision);
 }

@@ -66,9 +66,9 @@ static int linearise(Derivatives *d, const Horizon *h) {
                 add_scaled(d->gradients[COST_LINE(i, s)], 1, d->outputs[STATES + i]);
             for (int limit = 0; limit < LIMITS; ++limit) {
                 const int row = row_at(limit, node);
-                if (row >= 0)
-                    memcpy(d->gradients[ROW_LINE(row, s)], d->outputs[STATES + OBJECTIVES + limit],
-                           sizeof d->gradients[0]);
+                for (int j = 0; j < WIDTH && row >= 0; ++j)
+                    d->gradients[ROW_LINE(row, s)][j] =
+                        d->outputs[STATES + OBJECTIVES + limit][j] * h->limit_weight[limit];
             }
         }
     }
@@ -77,7 +77,7 @@ static int linearise(Derivatives *d, const Horizon *h) {
 
 /* Gives every output of a scenario's nodes its weight in the Lagrangian, from the end backward.
  * Returns whether there is any. */
-static int weigh_outputs(Derivatives *d, int scenario, const double *multipliers) {
+static int weigh_outputs(Derivatives *d, const Horizon *h, int scenario, const double *multipliers) {
     double adjoint[VARIABLES] = {0};
     int any = 0;
     for (int line = scenario; line < LINES; line += SCENARIOS) any |= multipliers[line] != 0;
@@ -90,7 +90,7 @@ static int weigh_outputs(Derivatives *d, int scenario, const double *multipliers
         for (int limit = 0; limit < LIMITS; ++limit) {
             const int row = row_at(limit, node);
             weights[STATES + OBJECTIVES + limit] =
-                row < 0 ? 0 : multipliers[ROW_LINE(row, scenario)];
+                row < 0 ? 0 : multipliers[ROW_LINE(row, scenario)] * h->limit_weight[limit];
         }
         for (int i = 0; i < OUTPUTS; ++i) stored[i * LANES] = weights[i];
         (void)slopes;
@@ -130,7 +130,7 @@ static void add_hessian_row(double *restrict row, const double *restrict column,
 static void find_hessian(Derivatives *d, const Horizon *h, const double *multipliers) {
     memset(d->hessian, 0, sizeof d->hessian);
     for (int s = 0; s < SCENARIOS; ++s) {
-        if (!weigh_outputs(d, s, multipliers)) continue;
+        if (!weigh_outputs(d, h, s, multipliers)) continue;
         for (int node = 0; node <= STEPS; ++node) {
             const unsigned block = node_number(s, node) / LANES,
                            lane = node_number(s, node) % LANES;

@@ -12,8 +12,8 @@
 #define AT_DURATION (AT_AFTER + CONTROLS)
 #define VARIABLES (AT_DURATION + FREE_TIME)
 #define AT_KNOWN (VARIABLES + PARAMETERS)
-#define AT_CLOCK (AT_KNOWN + CONTROLS)
-#define AT_TAPE (AT_CLOCK + 2)
+#define AT_CLOCK (AT_KNOWN + CONTROLS) /* the time of node 0, the node, and its `elapsed` */
+#define AT_TAPE (AT_CLOCK + 3)
 #define FIELDS (AT_TAPE + SOME(TAPE))
 #define OUTPUTS (STATES + OBJECTIVES + LIMITS)
 
@@ -22,7 +22,7 @@
 #define BLOCKS (STAGE_BLOCKS + (SCENARIOS + LANES - 1) / LANES)
 
 /* A line is one number that a plan leads to: a cost, or a limit at one node (a row), in one
- * scenario. The soft rows come first, then the rigid ones, which are the bounds on rates. */
+ * scenario. The soft rows come first, then the rigid ones, which limit the actuators. */
 #define COST_LINE(objective, scenario) ((objective) * SCENARIOS + (scenario))
 #define ROW_LINE(row, scenario) ((OBJECTIVES + (row)) * SCENARIOS + (scenario))
 #define LINES ((OBJECTIVES + ROWS) * SCENARIOS)
@@ -32,9 +32,13 @@ typedef struct {
     double lower[DECISION], upper[DECISION];
     double slowest[STEPS][CONTROLS], fastest[STEPS][CONTROLS];
     double previous[CONTROLS]; /* the last applied input, or NaN */
+    double elapsed;            /* for how long it has been applied; 0 stands for one step */
+    double control_scale[CONTROLS];
+    double limit_weight[SOME(LIMITS)]; /* from a limit's own unit to that of its lines */
     double low[LINES], high[LINES];
     double decision[DECISION], lines[LINES]; /* the last plan rolled out, and its result */
     int rolled, finite;
+    int has_sides; /* whether no side of a row is NaN, or infinite the wrong way */
 } Horizon;
 
 static double larger(double a, double b) { return a > b ? a : b; }
@@ -68,43 +72,70 @@ static int row_at(int limit, int node) {
     return node >= limit_first[limit] && row < limit_row[limit + 1] ? row : -1;
 }
 
-/* Takes one node's bounds, as node_sides lists them. Returns whether they are in order. */
-static int take_sides(Horizon *h, int scenario, int node, const double *sides) {
+/* Sets the scales of the controls, and of the limits in the model's order. Conditions follow. */
+static void set_scales(Horizon *h, const double *controls, const double *limits) {
+    memcpy(h->control_scale, controls, sizeof h->control_scale);
+    for (int limit = 0; limit < LIMITS; ++limit)
+        h->limit_weight[limit] = limit_row[limit] < SOFT_ROWS ? 1 : 1 / limits[limit_place[limit]];
+}
+
+/* Where node_sides lists each pair of a lower and an upper side. The controls' come first. */
+#define RATE_SIDES (2 * CONTROLS)
+#define LIMIT_SIDES (2 * (2 * CONTROLS + STATES))
+#define SIDES (LIMIT_SIDES + 2 * LIMITS)
+
+/* Takes the bounds that suit every scenario. If there is no room, the input misses them least. */
+static void take_control_bounds(Horizon *h, int node, double (*sides)[SIDES]) {
+    for (int c = 0; c < CONTROLS; ++c) {
+        const double least = sides[0][2 * c], most = sides[0][2 * c + 1];
+        double lower = least, upper = most;
+        for (int s = 1; s < SCENARIOS; ++s) {
+            lower = larger(sides[s][2 * c], lower);
+            upper = smaller(sides[s][2 * c + 1], upper);
+        }
+        if (lower > upper) lower = upper = clipped((lower + upper) / 2, least, most);
+        h->lower[node * CONTROLS + c] = lower;
+        h->upper[node * CONTROLS + c] = upper;
+    }
+}
+
+/* Takes one node's sides in each scenario. Returns whether the nominal bounds are in order. */
+static int take_sides(Horizon *h, int node, double (*sides)[SIDES]) {
     int ordered = 1;
-    for (int c = 0; c < CONTROLS && node < PLAN_ROWS; ++c) {
-        const int j = node * CONTROLS + c;
-        h->lower[j] = scenario ? larger(sides[2 * c], h->lower[j]) : sides[2 * c];
-        h->upper[j] = scenario ? smaller(sides[2 * c + 1], h->upper[j]) : sides[2 * c + 1];
-        ordered &= h->lower[j] <= h->upper[j];
+    for (int i = node < PLAN_ROWS ? 0 : RATE_SIDES; i < LIMIT_SIDES; i += 2)
+        ordered &= sides[0][i] <= sides[0][i + 1];
+    if (node < PLAN_ROWS) take_control_bounds(h, node, sides);
+    for (int c = 0; c < CONTROLS && node < STEPS; ++c) {
+        h->slowest[node][c] = sides[0][RATE_SIDES + 2 * c];
+        h->fastest[node][c] = sides[0][RATE_SIDES + 2 * c + 1];
     }
-    sides += 2 * CONTROLS;
-    for (int c = 0; c < CONTROLS && node < STEPS && !scenario; ++c) {
-        h->slowest[node][c] = sides[2 * c];
-        h->fastest[node][c] = sides[2 * c + 1];
-    }
-    for (int i = 0; i < CONTROLS + LIMITS && !scenario; ++i)
-        ordered &= sides[2 * i] <= sides[2 * i + 1];
-    sides += 2 * CONTROLS;
     for (int limit = 0; limit < LIMITS; ++limit) {
         const int row = row_at(limit, node);
-        if (row < 0) continue;
-        h->low[ROW_LINE(row, scenario)] = sides[2 * limit];
-        h->high[ROW_LINE(row, scenario)] = sides[2 * limit + 1];
+        for (int s = 0; s < SCENARIOS && row >= 0; ++s) {
+            const double *pair = sides[s] + LIMIT_SIDES + 2 * limit;
+            h->low[ROW_LINE(row, s)] = pair[0] * h->limit_weight[limit];
+            h->high[ROW_LINE(row, s)] = pair[1] * h->limit_weight[limit];
+            h->has_sides &= pair[0] <= DBL_MAX && pair[1] >= -DBL_MAX;
+        }
     }
     return ordered;
 }
 
-/* Sets the conditions of a solve. `parameters` has a row for each node, and `offsets` one for each
- * scenario. Returns 0 if the parameters cross a pair of bounds. */
+/* Sets the conditions of a solve. `parameters` has a row for each node, and `all_offsets` one for
+ * each scenario. Returns 0 if the nominal parameters cross a pair of bounds. */
 static int set_conditions(Horizon *h, const double *state, const double *parameters,
-                          const double *previous, double time, const double *offsets) {
+                          const double *previous, double time, double elapsed,
+                          const double *all_offsets) {
     int ordered = 1;
-    h->rolled = 0;
+    h->rolled = 0, h->has_sides = 1, h->elapsed = elapsed;
     memcpy(h->previous, previous, sizeof h->previous);
-    for (int s = 0; s < SCENARIOS; ++s, offsets += GIVENS)
-        for (int node = 0; node <= STEPS; ++node) {
+    for (int node = 0; node <= STEPS; ++node) {
+        const double then = time + node * (DURATION / STEPS); /* in no side, if time is free */
+        double sides[SCENARIOS][SIDES];
+        for (int s = 0; s < SCENARIOS; ++s) {
+            const double *offsets = all_offsets + s * GIVENS;
             double *at = h->nodes + node_place(s, node, FIELDS);
-            double own[SOME(PARAMETERS)] = {0}, known[CONTROLS], sides[2 * (2 * CONTROLS + LIMITS)];
+            double own[SOME(PARAMETERS)] = {0}, known[CONTROLS];
             const int first = !LINEAR_INPUTS && after_column(node) == 0;
             for (int i = 0; i < STATES && node == 0; ++i) at[i * LANES] = state[i] + offsets[i];
             for (int i = 0; i < PARAMETERS; ++i) {
@@ -119,9 +150,11 @@ static int set_conditions(Horizon *h, const double *state, const double *paramet
                 at[(AT_BEFORE + c) * LANES] = isnan(previous[c]) ? 0 : previous[c];
             at[AT_CLOCK * LANES] = time;
             at[(AT_CLOCK + 1) * LANES] = node;
-            node_sides(own, known, sides);
-            ordered &= take_sides(h, s, node, sides);
+            at[(AT_CLOCK + 2) * LANES] = node ? 0 : elapsed;
+            node_sides(own, known, &then, sides[s]);
         }
+        ordered &= take_sides(h, node, sides);
+    }
     /* A jump from the last applied input would slip past every rate bound and rate cost. */
     for (int c = 0; c < CONTROLS && LINEAR_INPUTS; ++c)
         if (control_rated[c] && !isnan(previous[c]))
@@ -145,10 +178,11 @@ static void admit(const Horizon *h, double *decision) {
     const double *before = LINEAR_INPUTS ? decision : h->previous;
     for (int step = 0; step < STEPS; ++step) {
         double *inputs = decision + after_column(step);
+        const double passed = !LINEAR_INPUTS && !step && h->elapsed > 0 ? h->elapsed : length;
         for (int c = 0; c < CONTROLS; ++c)
             if (!isnan(before[c]))
-                inputs[c] = clipped(inputs[c], before[c] + length * h->slowest[step][c],
-                                    before[c] + length * h->fastest[step][c]);
+                inputs[c] = clipped(inputs[c], before[c] + passed * h->slowest[step][c],
+                                    before[c] + passed * h->fastest[step][c]);
         before = inputs;
     }
     for (int j = 0; j < DECISION; ++j) decision[j] = clipped(decision[j], h->lower[j], h->upper[j]);
@@ -158,7 +192,7 @@ static void admit(const Horizon *h, double *decision) {
 static void roll_out(Horizon *h, const double *decision) {
     if (h->rolled && !memcmp(h->decision, decision, sizeof h->decision)) return;
     memcpy(h->decision, decision, sizeof h->decision);
-    h->rolled = h->finite = 1;
+    h->rolled = 1, h->finite = h->has_sides;
     for (int line = 0; line < OBJECTIVES * SCENARIOS; ++line) h->lines[line] = 0;
     /* Scenarios are the inner loop, since they do not wait for each other. */
     for (int node = 0; node <= STEPS; ++node)
@@ -180,7 +214,9 @@ static void roll_out(Horizon *h, const double *decision) {
             for (int i = 0; i < OBJECTIVES; ++i) h->lines[COST_LINE(i, s)] += out[STATES + i];
             for (int limit = 0; limit < LIMITS; ++limit) {
                 const int row = row_at(limit, node);
-                if (row >= 0) h->lines[ROW_LINE(row, s)] = out[STATES + OBJECTIVES + limit];
+                if (row < 0) continue;
+                h->lines[ROW_LINE(row, s)] =
+                    out[STATES + OBJECTIVES + limit] * h->limit_weight[limit];
             }
         }
     h->finite &= all_finite(h->lines, LINES);

@@ -3,7 +3,7 @@
 typedef struct {
     double worst[OBJECTIVES]; /* with the sign that is minimised, and the soft penalties */
     double violation;         /* the sum over the hard rows of the largest excess */
-    double rigid;             /* the part of it that is on rates */
+    double rigid;             /* the part of it that is on the actuators */
     double shortfall;         /* 0 if feasible, infinite if not finite, else the violation */
 } Score;
 
@@ -14,6 +14,13 @@ typedef struct {
 
 static double excess_of(const Horizon *h, const double *lines, int line) {
     return larger(larger(h->low[line] - lines[line], lines[line] - h->high[line]), 0);
+}
+
+static double row_excess(const Horizon *h, const double *lines, int row) {
+    double excess = 0;
+    for (int s = 0; s < SCENARIOS; ++s)
+        excess = larger(excess, excess_of(h, lines, ROW_LINE(row, s)));
+    return excess;
 }
 
 static void score_lines(const Horizon *h, const double *lines, Score *score) {
@@ -28,9 +35,7 @@ static void score_lines(const Horizon *h, const double *lines, Score *score) {
     }
     score->violation = score->rigid = 0;
     for (int row = SOFT_ROWS; row < ROWS; ++row) {
-        double excess = 0;
-        for (int s = 0; s < SCENARIOS; ++s)
-            excess = larger(excess, excess_of(h, lines, ROW_LINE(row, s)));
+        const double excess = row_excess(h, lines, row);
         score->violation += excess;
         if (row < SOFT_ROWS + RIGID_ROWS) score->rigid += excess;
         largest = larger(largest, excess);

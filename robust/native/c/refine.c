@@ -1,27 +1,31 @@
 /* One step's solves: from the best of several starts, and in a frame that the ends of the front
  * complete where the user has set none. */
 
-#define MOST_STARTS (2 * OBJECTIVES + 2) /* the library's plans, the last plan, and the ends */
-#define SCALE_MISMATCH 10.0 /* the ends are solved for again while their scales are this far off \
-                             */
-#define MOST_PASSES 4
+/* With three objectives or more, the best plans for each alone can all lie along one edge of the
+ * front. The best plans for all objectives but one then follow. */
+#define CORNERS (OBJECTIVES > 2 ? 2 * OBJECTIVES : OBJECTIVES)
+#define MOST_STARTS (MOST_GIVEN_STARTS + CORNERS)
+#define FIRST_MISMATCH 1.1
+#define LATER_MISMATCH 10.0
+#define MOST_PASSES 6
 
 typedef struct {
     double reference[OBJECTIVES], scale[OBJECTIVES];
 } Frame;
 
 typedef struct {
-    Attempt attempts[OBJECTIVES];
+    Attempt attempts[CORNERS];
     Frame frame;
-    int found, conflicting;
+    int count, found, conflicting;
 } Ends;
 
 typedef struct {
     Sqp sqp;
     Frame frame; /* NaN is "not set" */
     double preference[OBJECTIVES];
-    Attempt starts[MOST_STARTS], result, other, before_retry;
+    Attempt starts[MOST_STARTS], result, other, escaped, before_retry;
     int start_count;
+    int is_warm; /* whether the starts are earlier plans, and not a guess */
     Ends ends, again;
     double last_scale[OBJECTIVES]; /* seeds the next step's, if has_scale */
     int has_scale;
@@ -39,8 +43,26 @@ static void keep_better(const Aim *aim, Attempt *kept, const Attempt *other) {
         *kept = *other;
 }
 
-/* Solves from each of the starts, the best first, until one converges or is cut off. */
-static void solve_from(Refiner *r, Attempt *starts, int count, Attempt *result) {
+/* The gradient is zero at a point of symmetry, whether or not that is a minimum. So unless the
+ * curvature has shown it to be one, `other` is solved for again from elsewhere. */
+static void leave_saddle(Refiner *r, const double *start) {
+    const Program *p = &r->sqp.program;
+    if (!r->sqp.convexifier.is_shifted ||
+        !nudge_plan(&p->horizon, start, r->other.decision, r->escaped.decision))
+        return;
+    for (int k = 0; k < (r->is_warm ? 1 : SCATTERED); ++k) {
+        const double merit = merit_of(&p->aim, r->other.score.worst);
+        if (!r->is_warm) scatter_plan(&p->horizon, k, r->escaped.decision);
+        improve(&r->sqp, &r->escaped);
+        if (r->escaped.score.shortfall == 0 &&
+            merit_of(&p->aim, r->escaped.score.worst) < merit - 1e-6 * (1 + fabs(merit)))
+            r->other = r->escaped;
+    }
+}
+
+/* Solves from each of the starts, the best first, until one converges or is cut off. Those after
+ * the first `fresh` are optima already, of another aim. */
+static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attempt *result) {
     Program *p = &r->sqp.program;
     int tried[MOST_STARTS] = {0};
     for (int k = 0; k < count; ++k) score_plan(&p->horizon, starts[k].decision, &starts[k].score);
@@ -53,6 +75,7 @@ static void solve_from(Refiner *r, Attempt *starts, int count, Attempt *result) 
         tried[next] = 1;
         r->other = starts[next];
         improve(&r->sqp, &r->other);
+        if (r->other.ending == SOLVED && next < fresh) leave_saddle(r, starts[next].decision);
         if (turn)
             keep_better(&p->aim, result, &r->other);
         else
@@ -70,9 +93,8 @@ static void guess_frame(Refiner *r, Frame *frame) {
     for (int i = 0; i < OBJECTIVES; ++i) frame->reference[i] = h->lines[COST_LINE(i, 0)];
     for (int side = 0; side < 2; ++side) {
         for (int j = 0; j < DECISION; ++j) {
-            const double scale = j < PLAN ? control_scale[j % CONTROLS] : DURATION;
             const double reach =
-                smaller((h->upper[j] - h->lower[j]) / 4, larger(fabs(centre[j]), scale));
+                smaller((h->upper[j] - h->lower[j]) / 4, larger(fabs(centre[j]), scale_of(h, j)));
             const double share = probe_shares[side * DECISION + j];
             probe[j] = clipped(centre[j] + share * reach, h->lower[j], h->upper[j]);
         }
@@ -83,63 +105,76 @@ static void guess_frame(Refiner *r, Frame *frame) {
     for (int i = 0; i < OBJECTIVES; ++i) {
         if (!isfinite(frame->reference[i])) frame->reference[i] = 0;
         frame->scale[i] = isfinite(moved[i]) && moved[i] > 0 ? moved[i] : 1;
+        if (OBJECTIVES == 1) /* a lone cost is solved for to a share of its own size */
+            frame->scale[i] =
+                clipped(fabs(frame->reference[i]), 1e-4 * frame->scale[i], frame->scale[i]);
         if (r->has_scale) frame->scale[i] = r->last_scale[i];
     }
 }
 
-/* Replaces the frame in which the ends were found by the one that they span. */
-static void span_frame(Ends *ends) {
-    int behind[OBJECTIVES] = {0};
+/* Sets the frame that the ends span, which were found in the one `used`. */
+static void span_frame(Ends *ends, const Frame *used) {
+    int behind[CORNERS] = {0};
     for (int i = 0; i < OBJECTIVES; ++i) {
-        double ideal = INFINITY, nadir = -INFINITY, *scale = &ends->frame.scale[i];
-        for (int k = 0; k < OBJECTIVES; ++k) {
+        double ideal = INFINITY, nadir = -INFINITY;
+        for (int k = 0; k < ends->count; ++k) {
             ideal = smaller(ideal, ends->attempts[k].score.worst[i]);
             nadir = larger(nadir, ends->attempts[k].score.worst[i]);
         }
         const double size = larger(fabs(ideal), fabs(nadir));
-        const double noise = larger(1e-7 * *scale, 1e-9 * size);
-        for (int k = 0; k < OBJECTIVES; ++k)
+        const double noise = larger(1e-7 * used->scale[i], 1e-9 * size);
+        for (int k = 0; k < ends->count; ++k)
             behind[k] |= ends->attempts[k].score.worst[i] - ideal > noise;
         ends->frame.reference[i] = ideal;
         /* Without a spread, an objective's own size says how finely it must be solved for. */
-        if (nadir - ideal > noise)
-            *scale = nadir - ideal;
-        else if (size > noise)
-            *scale = smaller(size, *scale);
+        ends->frame.scale[i] = nadir - ideal > noise ? nadir - ideal
+                               : size > noise        ? smaller(size, used->scale[i])
+                                                     : used->scale[i];
     }
     ends->conflicting = 1;
-    for (int k = 0; k < OBJECTIVES; ++k) ends->conflicting &= behind[k];
+    for (int k = 0; k < ends->count; ++k) ends->conflicting &= behind[k];
 }
 
-/* Minimises each objective alone in `ends->frame`: from its `earlier` end, or from the starts. */
-static void solve_ends(Refiner *r, Ends *ends, Ends *earlier) {
-    ends->found = ends->conflicting = 0;
-    for (int i = 0; i < OBJECTIVES; ++i) {
-        double alone[OBJECTIVES] = {0};
-        alone[i] = 1;
-        set_aim(&r->sqp.program.aim, alone, ends->frame.reference, ends->frame.scale);
-        solve_from(r, earlier ? &earlier->attempts[i] : r->starts, earlier ? 1 : r->start_count,
-                   &ends->attempts[i]);
-        if (ends->attempts[i].ending != SOLVED) return;
+/* Finds the corners by the scales `used`: each from its `earlier` self, or from the starts. */
+static void solve_ends(Refiner *r, const Frame *used, Ends *ends, Ends *earlier) {
+    ends->frame = *used;
+    ends->found = ends->conflicting = 1;
+    for (int k = 0; k < CORNERS && ends->conflicting; ++k) {
+        double preference[OBJECTIVES];
+        for (int i = 0; i < OBJECTIVES; ++i)
+            preference[i] = k < OBJECTIVES ? i == k : i != k - OBJECTIVES;
+        set_aim(&r->sqp.program.aim, preference, ends->frame.reference, used->scale);
+        if (earlier && k < earlier->count)
+            solve_from(r, &earlier->attempts[k], 1, 0, &ends->attempts[k]);
+        else
+            solve_from(r, r->starts, r->start_count, r->start_count, &ends->attempts[k]);
+        ends->count = k + 1;
+        if (ends->attempts[k].ending != SOLVED) {
+            ends->frame = *used;
+            ends->found = ends->conflicting = 0;
+        } else if (ends->count % OBJECTIVES == 0) {
+            span_frame(ends, used);
+        }
     }
-    ends->found = 1;
-    span_frame(ends);
 }
 
+/* The ends are solved for again while the scales used are off by more than a factor: a small one
+ * at first, and a large one where the last step's scales were there to start from. */
 static void find_ends(Refiner *r) {
     Ends *ends = &r->ends;
-    guess_frame(r, &ends->frame);
-    Frame used = ends->frame;
-    solve_ends(r, ends, NULL);
+    Frame used;
+    guess_frame(r, &used);
+    solve_ends(r, &used, ends, NULL);
     for (int pass = 1; pass < MOST_PASSES; ++pass) {
         double mismatch = 1;
         for (int i = 0; i < OBJECTIVES; ++i) {
             const double ratio = ends->frame.scale[i] / used.scale[i];
             mismatch = larger(mismatch, larger(ratio, 1 / ratio));
         }
-        if (mismatch < SCALE_MISMATCH) break;
-        used = r->again.frame = ends->frame;
-        solve_ends(r, &r->again, ends);
+        if (mismatch < (ends->conflicting && !r->has_scale ? FIRST_MISMATCH : LATER_MISMATCH))
+            break;
+        used = ends->frame;
+        solve_ends(r, &used, &r->again, ends);
         if (!r->again.found) break;
         *ends = r->again;
     }
@@ -147,7 +182,7 @@ static void find_ends(Refiner *r) {
     memcpy(r->last_scale, ends->frame.scale, sizeof r->last_scale);
 }
 
-/* Leaves the best plan from the starts in `result`. Returns whether the guess is worth a try. */
+/* Leaves the best plan from the starts in `result`. Returns whether `recover` is worth a try. */
 static int refine(Refiner *r) {
     Aim *aim = &r->sqp.program.aim;
     const Ends *ends = &r->ends;
@@ -163,23 +198,39 @@ static int refine(Refiner *r) {
     set_aim(aim, r->preference, frame.reference, frame.scale);
     if (!complete && (OBJECTIVES == 1 || (ends->found && (!ends->conflicting || preferred == 1)))) {
         r->result = ends->attempts[0];
-        for (int i = 1; i < OBJECTIVES; ++i)
+        for (int i = 1; i < ends->count; ++i)
             if (ranks_before(aim, &ends->attempts[i].score, &r->result.score))
                 r->result = ends->attempts[i];
     } else {
-        for (int i = 0; i < OBJECTIVES && !complete && ends->found; ++i)
+        for (int i = 0; !complete && ends->found && i < ends->count; ++i)
             r->starts[count++] = ends->attempts[i];
-        solve_from(r, r->starts, count, &r->result);
+        solve_from(r, r->starts, count, r->start_count, &r->result);
     }
-    return r->result.ending >= STALLED;
+    /* A controller that follows its last plan has no time to doubt every infeasible step. */
+    return r->result.ending >= STALLED || (r->result.ending == LEAST_VIOLATION && !r->is_warm);
 }
 
-/* After refine has failed: solves from the first start alone, and keeps the better result. */
-static void retry(Refiner *r) {
+/* Solves from the first start alone, and keeps the better result. Returns whether to try on. */
+static int retry(Refiner *r) {
     r->before_retry = r->result;
     r->start_count = 1;
-    r->has_scale = 0;
-    refine(r);
-    keep_better(&r->sqp.program.aim, &r->before_retry, &r->result);
+    r->has_scale = r->is_warm = 0;
+    const int failed = refine(r);
+    if (r->before_retry.ending != LEAST_VIOLATION || r->result.score.shortfall == 0)
+        keep_better(&r->sqp.program.aim, &r->before_retry, &r->result);
     r->result = r->before_retry;
+    return failed;
+}
+
+/* After refine has failed: solves from the guess, unless that was its start, and the escapes. */
+static void recover(Refiner *r, const double *guess) {
+    double *start = r->starts[0].decision;
+    memcpy(start, guess, DECISION * sizeof *start);
+    if (r->is_warm && !retry(r)) return;
+    for (int k = 0; k < ESCAPES; ++k) {
+        int is_new = 0;
+        escape_plan(&r->sqp.program.horizon, k, start);
+        for (int j = 0; j < DECISION; ++j) is_new |= start[j] != guess[j];
+        if (is_new && !retry(r)) return;
+    }
 }

@@ -9,8 +9,7 @@ static void begin_solve(Sqp *q) {
     Program *p = &q->program;
     for (int j = 0; j < DECISION; ++j) {
         const double range = p->horizon.upper[j] - p->horizon.lower[j];
-        const double scale = j < PLAN ? control_scale[j % CONTROLS] : DURATION;
-        const double size = larger(scale, fabs(q->now.decision[j]));
+        const double size = larger(scale_of(&p->horizon, j), fabs(q->now.decision[j]));
         p->derivatives.unit[j] = range > 0 ? smaller(range, size) : size;
     }
     q->radius = FIRST_RADIUS, q->penalty = q->margin = q->convexifier.shift = 0;

@@ -133,6 +133,7 @@ static double try_correction(Sqp *q) {
     q->kept = p->set;
     const int solved = solve_program(p);
     p->set = q->kept;
+    p->factors.size = 0; /* they held the correction's ties, so those kept must enter anew */
     return solved ? try_share(q, p->step, 1) : INFINITY;
 }
 

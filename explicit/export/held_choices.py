@@ -1,0 +1,117 @@
+"""The substeps and scales of an export: chosen as a controller does, and then held."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ocp.checks import Array
+from ocp.model import Model, Now, read_conditions
+from ocp.solver import Start, Tuner, Verdict, judge
+from ocp.transcription import Accuracy, Scales, Situation
+from robust.mpc import Controller
+
+from ..library import Library
+from .samples import around, typical_givens
+
+_ON_THE_GRID, _NEARBY = 7, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """The model with the integrator that is exported, and the scales."""
+
+    model: Model
+    scales: Scales
+
+
+class _HoldingTuner(Tuner):
+    """Notes what another tuner chooses. Once choices are `held`, it keeps to them, as C does."""
+
+    def __init__(self, tuner: Tuner) -> None:
+        self._tuner = tuner
+        self.chosen: list[tuple[Situation, Verdict]] = []
+        self.held: Held | None = None
+
+    def forget(self) -> None:
+        self._tuner.forget()
+
+    def foresee(self, situation: Situation) -> list[Situation]:
+        return self._tuner.foresee(situation)
+
+    def settle(
+        self,
+        situation: Situation,
+        solve: Callable[[Situation, list[Start]], Any],
+        deadline: float = np.inf,
+    ) -> tuple[Any, Situation, Verdict]:
+        if self.held is None:
+            result, tuned, verdict = self._tuner.settle(situation, solve, deadline)
+            self.chosen.append((tuned, verdict))
+            return result, tuned, verdict
+        tuned = replace(situation, model=self.held.model, measured=self.held.scales)
+        result = solve(tuned, [])
+        return result, tuned, judge(tuned, result.trajectory)
+
+
+def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
+    """Let `twin` choose at typical states, and make it keep those choices from then on.
+
+    The substeps are the most that any of them needs. The scales are those at `now`, or else the
+    median over the library's grid, or else those at the defaults.
+    """
+    model, rng = twin.setup.model, np.random.default_rng(0)
+    twin._tuner = tuner = _HoldingTuner(twin._tuner)
+
+    def scales_at(rows: list[Array]) -> list[Scales]:
+        tuner_had = len(tuner.chosen)
+        for givens in rows:
+            try:
+                twin.step(model.givens.split(givens))
+            except ValueError:  # the parameters cross a pair of bounds
+                continue
+            finally:
+                twin.reset()
+        return [tuned.scales for tuned, _ in tuner.chosen[tuner_had:]]
+
+    typical = typical_givens(model, now)
+    scales = scales_at([typical] if now is not None or library is None else [])
+    if library is not None:
+        on_the_grid = scales_at(list(library.store.domain.anywhere(rng, _ON_THE_GRID)))
+        scales = scales or on_the_grid
+    elif scales:  # a plant at rest shows no error of integration
+        scales_at([around(model, typical, scales[0].variables, rng) for _ in range(_NEARBY)])
+    if not scales:
+        raise ValueError(
+            "The typical parameters cross a pair of bounds. Give other values with now=."
+        )
+    finest, verdict = max(tuner.chosen, key=lambda one: one[0].model.scheme)
+    if finest.model.implicit or (verdict.blows_up and model.scheme_is_open):
+        raise _too_stiff(verdict.accuracy)
+    median = (np.sort(part, axis=0)[len(scales) // 2] for part in zip(*scales, strict=True))
+    tuner.held = Held(finest.model, Scales(*median))
+    return tuner.held
+
+
+def require_integrable(model: Model, now: Now) -> None:
+    """Refuse, before anything is compiled, a plant that is too stiff for the substeps we pick."""
+    if not model.scheme_is_open:
+        return
+    conditions = read_conditions(model, model.givens.split(typical_givens(model, now)))
+    try:
+        tuned = Tuner(model, None, solver="native").foresee(Situation.nominal(model, conditions))[0]
+    except ValueError:  # the defaults cross a pair of bounds, which a grid need not do
+        return
+    if tuned.model is not model:
+        accuracy = Accuracy(tuned.roll_out(tuned.actuators.idle()))
+        if accuracy.unstable:
+            raise _too_stiff(accuracy)
+
+
+def _too_stiff(accuracy: Accuracy) -> ValueError:
+    return ValueError(
+        "The export integrates by RK4, and this model is too stiff for that. Declare the problem "
+        f"with substeps={np.ceil(accuracy.stiffness):.0f} or with shorter steps, replace its "
+        "fastest states by their steady values, or stay in Python with solver='ipopt'."
+    )

@@ -1,0 +1,30 @@
+"""States and parameters that are typical of an exported controller's use."""
+
+import casadi as ca
+import numpy as np
+
+from ocp.checks import Array
+from ocp.model import Model, Now, check_names, read_conditions
+
+
+def typical_givens(model: Model, now: Now) -> Array:
+    """The givens of `now`. Without a default, a state is 0 and a parameter is 1."""
+    missing = {
+        variable.name: float(variable.name in model.parameters)
+        for variable in model.givens
+        if variable.default is None
+    }
+    conditions = read_conditions(model, missing | dict(check_names(model, now).items()))
+    return np.concatenate([conditions.state, conditions.parameters[0]])
+
+
+def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator) -> Array:
+    """Givens with each state moved by up to half its `reach`, within its bounds."""
+    states, parameters = np.split(typical, [model.states.size])
+    bounds = ca.Function(
+        "bounds", [model.point.parameter], [model.states.lower, model.states.upper]
+    )
+    lower, upper = (side.full().ravel() for side in bounds(parameters))
+    spread = np.minimum(reach, np.abs(upper - lower) / 2) / 2
+    centre = np.clip(states, lower + spread, upper - spread)
+    return np.concatenate([centre + spread * rng.uniform(-1, 1, len(states)), parameters])
