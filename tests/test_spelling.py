@@ -1,5 +1,6 @@
 """The answer to a convex problem belongs to the problem, not to how it is spelt or solved."""
 
+import itertools
 import warnings
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ from ocp import Problem, solve
 from robust import Box, RobustMPC, solve_minmax
 
 STEPS, STATES = 6, 2
+METHODS = (None, "multiple_shooting", "collocation")
 KINDS = {"stable": (-1, -2), "unstable": (-1, 7), "stiff": (-1, -60), "both": (4, -900)}
 
 
@@ -131,11 +133,10 @@ spellings = st.builds(
     st.booleans(),
 )
 plants = st.builds(draw_plant, st.integers(0, 999), st.sampled_from(list(KINDS)), st.integers(1, 4))
-methods = st.sampled_from([None, "multiple_shooting", "collocation"])
 
 
 @settings(max_examples=20, phases=[Phase.generate])
-@given(plants, spellings, methods)
+@given(plants, spellings, st.sampled_from(METHODS))
 def test_solve_gives_the_riccati_plan(plant, spelling, method):
     weights = {f"f{i}": 1 / spelling.costs[i] for i in range(len(plant.targets))}
     weights = {name: weight * spelling.costs[0] for name, weight in weights.items()}
@@ -154,9 +155,23 @@ def test_a_controller_of_one_objective_gives_the_riccati_plan(plant, spelling):
     assert_same_plan(step.plan / spelling.control, riccati(plant))
 
 
-@settings(max_examples=8, phases=[Phase.generate])
-@given(plants, spellings, methods, st.booleans())
-def test_the_minmax_plan_survives_any_spelling(plant, spelling, method, bounded):
+@pytest.mark.parametrize(
+    ("kind", "objectives", "method"),
+    [
+        ("stable", 4, None),
+        ("stable", 2, "multiple_shooting"),
+        ("unstable", 3, "collocation"),
+        ("both", 2, None),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in itertools.product(KINDS, [1, 3], METHODS)
+        ),
+    ],
+)
+@settings(max_examples=3, phases=[Phase.generate])
+@given(st.integers(0, 999), spellings, st.booleans())
+def test_the_minmax_plan_survives_any_spelling(kind, objectives, method, seed, spelling, bounded):
+    plant = draw_plant(seed, kind, objectives)
     plant = replace(plant, bound=0.8 * np.abs(riccati(plant)).max() if bounded else None)
     preference = {f"f{i}": i + 2 for i in range(len(plant.targets))}
 

@@ -112,6 +112,11 @@ def require_accepted(options: Options) -> None:
 
 
 def _refusal(options: Options) -> str:
+    # Where HSL is missing IPOPT refuses its other solvers, but crashes on this one.
+    if options.get("linear_solver") == "ma97" and (
+        reason := _refusal({**options, "linear_solver": "ma27"})
+    ):
+        return reason
     x, infinite = ca.SX.sym("x", 2), np.full(2, np.inf)
     nlp = {"x": x, "f": ca.sumsqr(x - 1), "g": ca.sum1(x)}
     try:

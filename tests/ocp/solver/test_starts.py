@@ -106,7 +106,7 @@ def test_ipopts_options_work(plan_of, options):
 
 
 @solvers
-@pytest.mark.parametrize("option", [("linear_solver", "ma57"), ("tol", -1.0), ("mu_strategy", 3)])
+@pytest.mark.parametrize("option", [("linear_solver", "ma97"), ("tol", -1.0), ("mu_strategy", 3)])
 def test_an_option_that_cannot_work_is_refused_by_name(plan_of, option):
     problem = Problem()
     problem.minimize("cost", stage=problem.control("u") ** 2)
