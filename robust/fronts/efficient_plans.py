@@ -18,11 +18,12 @@ from ocp.solver import (
     Start,
     Tuner,
     difficulty,
+    read_options,
     worst_violations,
 )
 from ocp.transcription import Method, Situation, Trajectory
 
-from ..minmax import one_off_minmax, read_situation, starts_of
+from ..minmax import Minmax, one_off_minmax, read_situation, starts_of
 from ..uncertainty import Uncertainty
 from .front import Front
 from .sweep import sweep
@@ -61,7 +62,10 @@ def efficient_set(
         By default IPOPT sweeps reference points across the front. `explicit.Evolution()` uses the
         archiver instead. That needs no derivatives, and also finds efficient plans whose
         worst-case corner is dominated.
-    uncertainty, now, method, guess, starts, time, options
+    guess, starts
+        As in `solve_minmax`, for the ends of the front. The sweep also tries scattered starts of
+        its own, except with `starts=1`, or with a `guess` and no `starts`.
+    uncertainty, now, method, time, options
         As in `solve_minmax`.
 
     Raises
@@ -72,11 +76,15 @@ def efficient_set(
     situation = read_situation(problem, uncertainty, now, time, repeats=False)
     if search is None:
         size = checks.integer("size", size, most=MAX_ENTRIES)
-        minmax, count = one_off_minmax(situation.model, guess, starts, options)
+        model, given = situation.model, read_options(options)
+        count = one_off_minmax(model, guess, starts, given)[1]
+        scatters = count > 1 or (guess is None and starts is None)
+
+        def solver(defaults: Options) -> Minmax:
+            return one_off_minmax(model, guess, starts, {**defaults, **given})[0]
 
         def find(situation: Situation) -> list[Attempt]:
-            minmax.forget()
-            return sweep(situation, minmax, starts_of(situation, guess, count), size)
+            return sweep(situation, solver, starts_of(situation, guess, count), size, scatters)
 
     elif not hasattr(search, "efficient_decisions"):
         raise TypeError(f"search must be a search such as explicit.Evolution(), got {search!r}.")
