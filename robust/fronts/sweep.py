@@ -26,8 +26,8 @@ _AIMS_PER_PLAN = 2
 _SCOUTS, _MOST_ROUNDS = 4, 4
 # How many variants of a known plan are rolled out to pick one start: for an end, and elsewhere.
 _END_VARIANTS, _VARIANTS = 256, 48
-# How many known plans are varied in each round of halving.
-_PARENTS = 8
+# How many known plans are varied in each round of halving, until so many rounds showed nothing.
+_PARENTS, _MOST_IDLE_ROUNDS = 8, 3
 # Gaps down to this share of the widest are filled before all are measured again.
 _NEARLY_WIDEST = 0.75
 # The least side of the box that a gap spans: as a share of its longest, and of the front.
@@ -88,7 +88,7 @@ class _Sweep:
         self._objectives = known.corners.shape[1]
         self._plenty = size + int(np.clip(_SPARES * size, _LEAST_SPARES, _MOST_SPARES))
         self._aimed_at: list[Array] = []
-        self._broken = False
+        self._broken, self._idle_rounds = False, 0
         # Gaps stay open though other plans come near, or the edges of a surface would be bare.
         self._gaps: dict[tuple[Trajectory, Trajectory], None] = {}
 
@@ -181,7 +181,10 @@ class _Sweep:
 
         rooms = room(middles)
         least = max(_NEARLY_WIDEST * rooms.max(), SAME_PLAN)
-        self._follow_variants(least)
+        if self._idle_rounds < _MOST_IDLE_ROUNDS:
+            aims = len(self._aimed_at)
+            self._follow_variants(least)
+            self._idle_rounds += len(self._aimed_at) == aims
         for index in np.argsort(-rooms)[: np.count_nonzero(rooms >= least)]:
             if len(known) >= self._plenty or len(self._aimed_at) >= _AIMS_PER_PLAN * self._plenty:
                 return False
@@ -219,6 +222,8 @@ class _Sweep:
         sides = np.ptp(corners, axis=0) / scale
         width = np.linalg.norm(sides)
         sides = np.maximum(sides / sides.max(), _FLATTEST) * max(sides.max(), _CLOSE_UP)
+        if self._smooth_curve:  # at right angles to the gap, which divides its length best
+            sides = sides[::-1]
         aim = Aim(np.ones(self._objectives), Frame(target, sides * scale))
         self._aimed_at.append(target)
 
@@ -233,7 +238,7 @@ class _Sweep:
         if missed or not found.solved:
             self._broken = True
             # Extend the piece on each side. An aim on its own side keeps the solve there.
-            for plan, own, other in ((first, *corners), (second, *corners[::-1])):
+            for plan, (own, other) in ((first, corners), (second, corners[::-1])):
                 frame = Frame(own + _OWN_SIDE * (other - own), aim.frame.scale)
                 extended = self._solve(Aim(aim.preference, frame), [Start.at(plan)])
                 self._gaps[plan, extended.trajectory] = None
