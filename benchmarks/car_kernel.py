@@ -1,10 +1,10 @@
 """The function that a library build evaluates for the car, for baselines to use too."""
 
-from explicit.build.builder import _header, _search_space
+from explicit.build.calibration import calibrate
 from explicit.library.domain import Domain
-from explicit.search.strategies import Evolution
 from explicit.symmetry.reduction import Reduction
 from ocp.model.snapshot import model_of
+from robust.uncertainty import scenario_offsets
 from scenarios import car
 
 
@@ -12,4 +12,5 @@ def car_score(preset="paper"):
     """(plan, (d, xi, vy, r, kappa)) -> (three outcomes of safety and -progress, violation, ...)"""
     model = model_of(car.problem(preset))
     domain = Domain.of(model, car.grid("paper"), Reduction.of(model, car.symmetry()), None)
-    return _search_space(domain, _header(domain, car.uncertainty(), Evolution(), 16), False).score
+    offsets = scenario_offsets(car.uncertainty(), model, repeats=False)
+    return calibrate(domain, offsets, polish=False).space.score

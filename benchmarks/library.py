@@ -34,7 +34,7 @@ class AtNode(Problem):
         self.node = [state[name] for name in AXES]
 
     def _evaluate(self, plans, out, *args, **kwargs):
-        outcomes, out["G"], _ = SCORE(plans, self.node)
+        outcomes, out["G"], *_ = SCORE(plans, self.node)
         out["F"] = outcomes.reshape(-1, 3, 2).max(axis=1)
 
 

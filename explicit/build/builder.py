@@ -10,13 +10,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocp import Problem, atomic_write, checks
+from ocp.checks import Array
 from ocp.model import Model, depends, model_of, stack
-from ocp.transcription import Layout
+from ocp.transcription import Scales
 from robust.uncertainty import Uncertainty, region_of, scenario_offsets
 
 from ..library import (
@@ -25,14 +25,16 @@ from ..library import (
     Header,
     Library,
     LibraryError,
+    integration,
     library_file,
     outline,
     probe_points,
     probe_values,
 )
-from ..search import Evolution, Search, SearchSpace
+from ..search import Evolution, Search
 from ..symmetry import Reduction, Symmetries
 from . import dispatch
+from .calibration import calibrate
 from .interpolation_loss import interpolation_loss
 from .job import OFF_GRID, Job
 from .journal import Journal, out_of_room
@@ -100,11 +102,15 @@ def build_library(
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be an executor or a Dask client, got {executor!r}.")
     domain = Domain.of(model, grid, Reduction.of(model, symmetry), fixed)
-    header = _header(domain, uncertainty, search, checks.integer("size", size, most=MAX_PLANS))
+    size = checks.integer("size", size, most=MAX_PLANS)
+    offsets = scenario_offsets(uncertainty, model, repeats=False)
     target = None if path is None else Path(path)
+    calibration = calibrate(domain, offsets, search.polish)
+    domain = replace(domain, model=calibration.model)
+    header = _header(model, domain, calibration.scales, uncertainty, offsets, search, size)
     _require_room(header, target)
-    require_invariance(domain, region_of(uncertainty, model))
-    job = Job(_search_space(domain, header, search.polish), grid, search, size, model.signs)
+    require_invariance(domain, region_of(uncertainty, model), calibration.scales)
+    job = Job(calibration.space, grid, search, size, model.signs)
 
     journal = Journal(target and _journal_path(target), header, _fingerprint(header, job))
     with contextlib.closing(journal):
@@ -120,7 +126,7 @@ def build_library(
         with _destination(target) as destination:
             library_file.write(destination, header, journal.records())
             with Library(destination) as library:
-                loss = interpolation_loss(problem, library, job.off_grid_points(), off_grid)
+                loss = interpolation_loss(calibration, library, job.off_grid_points(), off_grid)
             library_file.add_interpolation_loss(destination, loss)
         journal.discard()
     return Library(target or destination)
@@ -212,10 +218,19 @@ def _require_room(header: Header, target: Path | None) -> None:
         )
 
 
-def _header(domain: Domain, uncertainty: Uncertainty | None, search: Search, size: int) -> Header:
-    model, points = domain.model, probe_points(domain)
+def _header(
+    stated: Model,
+    domain: Domain,
+    scales: Scales,
+    uncertainty: Uncertainty | None,
+    offsets: Array,
+    search: Search,
+    size: int,
+) -> Header:
+    model, points = domain.model, probe_points(domain, scales.controls)
     description = {
         "problem": outline(model),
+        "integration": integration(stated, model),
         "grid": list(domain.grid.axes),
         "size": size,
         "uncertainty": "none" if uncertainty is None else repr(uncertainty),
@@ -227,23 +242,8 @@ def _header(domain: Domain, uncertainty: Uncertainty | None, search: Search, siz
             "seed": int(search.seed),
         },
     }
-    offsets, values = (
-        scenario_offsets(uncertainty, model, repeats=False),
-        probe_values(model, points),
-    )
+    values = probe_values(model, points)
     return Header(description, domain.grid, domain.fixed, offsets, points, np.hstack(values))
-
-
-def _search_space(domain: Domain, header: Header, polish: bool) -> SearchSpace:
-    """What is the same at all nodes goes in as constants, for the compiler to fold."""
-    model, layout = domain.model, Layout.of(header.offsets)
-    node, givens = ca.SX.sym("node", len(domain.columns)), ca.SX(ca.DM(domain.fixed))
-    givens[domain.columns] = node
-    state, parameters = givens[: model.states.size, 0], givens[model.states.size :, 0]
-    no_last_input_or_time = ca.SX.zeros(2 * model.controls.size + 2)
-    conditions = stack([state, *[parameters] * (model.steps + 1), no_last_input_or_time])
-    offsets = ca.SX(ca.DM(layout.packed(header.offsets)))
-    return SearchSpace.of(model, layout, node, conditions, offsets, polish)
 
 
 def _fingerprint(header: Header, job: Job) -> str:

@@ -1,40 +1,52 @@
 """What blending between nodes loses, against searching at the state itself."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ocp import Problem
 from ocp.checks import Array
-from ocp.model import model_of, read_conditions
-from ocp.transcription import Situation
 from robust.minmax import Aim, Frame
 
-from ..library import Library, Neighbourhood, Records
+from ..library import Library, Neighbourhood, Records, situation_at
+from .calibration import Calibration
+
+_LEAST_SPREAD = 1e-3
 
 
-def interpolation_loss(problem: Problem, library: Library, points: Array, found: Records) -> Array:
+def interpolation_loss(
+    calibration: Calibration, library: Library, points: Array, found: Records
+) -> Array:
     """Compare the library's plan with the best of what was `found` at off-grid `points`.
 
     Returns the median and the 90th percentile of the excess distance from the reference point at
     equal preference, the share of blends that break a constraint needlessly, and the sample size.
     """
-    model = model_of(problem)
+    model, offsets = calibration.model, library.store.header.offsets
     declared, equal = Frame.read(model), np.ones(len(model.objectives))
     solvable = np.flatnonzero(found.violations == 0)
-    losses = []
-    for index in solvable:
+    if not len(solvable):
+        return np.zeros(4)
+    outcomes = model.signs * found.outcomes[solvable] + found.penalties[solvable, ..., None]
+    corners = outcomes.max(axis=2)
+    scales, losses = _scales(corners), []
+    for row, index in enumerate(solvable):
         givens = library.store.domain.givens(points[index, None])[0]
-        now = model.givens.split(givens)
-        situation = Situation(model, read_conditions(model, now), library.store.header.offsets)
+        situation = replace(situation_at(model, givens, offsets), measured=calibration.scales)
         plan = Neighbourhood(library.store, givens, "multilinear").plan(equal, declared)
         blended = situation.roll_out(situation.actuators.admit(plan))
         if blended.feasible:
-            outcomes = model.signs * found.outcomes[index] + found.penalties[index, ..., None]
-            corners = outcomes.max(axis=1)
-            spread, size = np.ptp(corners, axis=0), np.maximum(np.abs(corners[0]), 1e-12)
-            aim = Aim(
-                equal, declared.filled(corners.min(axis=0), np.where(spread > 0, spread, size))
-            )
-            losses.append(aim.merit(blended.outcomes) - aim.merit(outcomes).min())
+            aim = Aim(equal, declared.filled(corners[row].min(axis=0), scales[row]))
+            losses.append(aim.merit(blended.outcomes) - aim.merit(outcomes[row]).min())
     quantiles = np.quantile(losses or [0.0], [0.5, 0.9])
-    infeasible = 1 - len(losses) / len(solvable) if len(solvable) else 0.0
-    return np.array([*quantiles, infeasible, len(solvable)])
+    return np.array([*quantiles, 1 - len(losses) / len(solvable), len(solvable)])
+
+
+def _scales(corners: Array) -> Array:
+    """For fronts (state, entry, objective): each one's spread, but no less than the mean of all.
+
+    A front may shrink to a point, and any loss is huge against that. Where all do, sizes serve.
+    """
+    spread, size = np.ptp(corners, axis=1), np.abs(corners).max(axis=1)
+    own = np.where(spread.mean(axis=0) > _LEAST_SPREAD * size.mean(axis=0), spread, size)
+    scales = np.maximum(own, own.mean(axis=0))
+    return np.where(scales > 0, scales, 1.0)

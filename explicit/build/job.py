@@ -71,12 +71,14 @@ class Job:
         counts, empty = np.maximum(archives.counts, 1), archives.counts == 0
         plans = archives.take(np.minimum(np.arange(self.size), counts[:, None] - 1))
         plans[empty] = population.idle[empty, None]
-        outcomes, _, penalties = evaluate(plans.reshape(-1, space.genes), values)
+        outcomes, _, penalties, declared = evaluate(plans.reshape(-1, space.genes), values)
+        ranked = archives.violations
+        violations = np.where(empty | (ranked == 0), ranked, declared[:: self.size, 0])
         penalties = penalties.reshape(len(values), self.size, -1)
         costs = outcomes.reshape(*penalties.shape, -1) - penalties[..., None]
         costs[empty], penalties[empty] = np.inf, 0.0
         plans = plans.reshape(len(values), self.size, *space.plan_shape)
-        return Records(counts, archives.violations, plans, self.signs * costs, penalties), seconds
+        return Records(counts, violations, plans, self.signs * costs, penalties), seconds
 
 
 _unpacked: dict[bytes, Job] = {}

@@ -7,12 +7,15 @@ import numpy as np
 
 from ocp.checks import Array
 from ocp.model import Model, Point, foreign_symbols, stack
+from ocp.transcription import Scales
 from robust.uncertainty import Region
 
-from ..library import Domain, control_range
+from ..library import Domain, control_range, random_plan, situation_at
 
 _FRAMES, _POINTS = 24, 12
 _TOLERANCE = 1e-7
+# Past this many times their size, states have blown up and rounding would pass for a fault.
+_FARTHEST = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +30,30 @@ class _Observed:
     within_bounds: np.ndarray
 
 
-def require_invariance(domain: Domain, region: Region) -> None:
-    """Refuse a symmetry that breaks a condition of the theorem at random points, naming it."""
+def require_invariance(domain: Domain, region: Region, scales: Scales) -> None:
+    """Refuse a symmetry that breaks a condition of the theorem, naming it.
+
+    It is tested at random points of the grid's range, and along rollouts from there.
+    """
     model, reduction, rng = domain.model, domain.reduction, np.random.default_rng(0)
     if reduction.stored["text"] == "none":
         return
-    for now in domain.anywhere(rng, _FRAMES):
+    states, frames = model.states.size, domain.anywhere(rng, _FRAMES)
+    sizes = np.maximum(np.abs(frames[:, :states]).max(axis=0), scales.variables[:states])
+    for now in frames:
         # Along a path the states go anywhere, and the parameters stay what they were.
-        givens, states = domain.anywhere(rng, _POINTS), model.states.size
+        givens = domain.anywhere(rng, _POINTS)
         givens[:, states:] = (now + region.offsets(region.draw(rng, _POINTS)))[:, states:]
-        reduced = np.array([reduction.reduce(now, row) for row in givens])
-        inputs = [rng.uniform(*control_range(model, reduced)) for _ in range(2)]
-        restored = [reduction.restorer(now, rows.T).full().T for rows in inputs]
-        actual, image = _observe(model, givens, *restored), _observe(model, reduced, *inputs)
+        near, to_the_bounds = (
+            _both_frames(domain, now, givens, scales.controls, rng, far_bounds=far)
+            for far in (False, True)
+        )
+        givens, guesses = _along_rollout(domain, now, scales.controls, _FARTHEST * sizes, rng)
+        further = _both_frames(domain, now, givens, scales.controls, rng, guesses)
         fault = (
-            _dynamics(domain, now, actual, image)
-            or _costs(model, actual, image)
-            or _constraints(model, actual, image)
+            _equations(domain, now, *near)
+            or _constraints(model, *to_the_bounds)
+            or _equations(domain, now, *further)
             or _uncertainty(domain, now, region, rng)
         )
         if fault:
@@ -53,12 +63,58 @@ def require_invariance(domain: Domain, region: Region) -> None:
             )
 
 
-def _observe(model: Model, givens: Array, control: Array, end: Array) -> _Observed:
+def _along_rollout(
+    domain: Domain, now: Array, scale: Array, farthest: Array, rng: np.random.Generator
+) -> tuple[Array, tuple[Array, Array]]:
+    """The givens that a random plan leads to from `now`, and the algebraics in both frames."""
+    model, reduced = domain.model, domain.reduction.reduce(now)
+    plan, states = random_plan(model, reduced, scale, rng), model.states.size
+    actual, image = (
+        situation_at(model, start, np.zeros((1, len(now)))).roll_out(inputs).variables[0]
+        for start, inputs in ((now, domain.reduction.restore(now, plan)), (reduced, plan))
+    )
+    reached = (np.abs(actual[:, :states]) <= farthest).all(axis=1)
+    reached[0] = True
+    nodes = np.resize(rng.permutation(np.flatnonzero(reached)), 2 * _POINTS)
+    givens = np.hstack([actual[nodes, :states], np.tile(now[states:], (len(nodes), 1))])
+    return givens, (actual[nodes, states:].T, image[nodes, states:].T)
+
+
+def _both_frames(
+    domain: Domain,
+    now: Array,
+    givens: Array,
+    scale: Array,
+    rng: np.random.Generator,
+    guesses: tuple[Array, Array] | None = None,
+    *,
+    far_bounds: bool = False,
+) -> tuple[_Observed, _Observed]:
+    """A step with random inputs from each of `givens`, and the same in the frame of `now`."""
+    model, reduction = domain.model, domain.reduction
+    reduced = np.array([reduction.reduce(now, row) for row in givens])
+    sides = control_range(model, reduced, scale, far_bounds=far_bounds)
+    inputs = [rng.uniform(*sides) for _ in range(2)]
+    restored = [reduction.restorer(now, rows.T).full().T for rows in inputs]
+    if guesses is None or not model.algebraics.size:
+        guesses = (model.algebraics.defaults, model.algebraics.defaults)
+    return _observe(model, givens, guesses[0], *restored), _observe(
+        model, reduced, guesses[1], *inputs
+    )
+
+
+def _equations(domain: Domain, now: Array, actual: _Observed, image: _Observed) -> str:
+    return (
+        _dynamics(domain, now, actual, image)
+        or _costs(domain.model, actual, image)
+        or _constraints(domain.model, actual, image)
+    )
+
+
+def _observe(model: Model, givens: Array, guess: Array, control: Array, end: Array) -> _Observed:
     states, parameters = np.hsplit(givens, [model.states.size])
     rate = (end - control) * model.steps / model.duration
-    point = Point(
-        states.T, model.algebraics.defaults, control.T, rate.T, parameters.T, 0, model.duration
-    )
+    point = Point(states.T, guess, control.T, rate.T, parameters.T, 0, model.duration)
 
     def rows(matrix: ca.DM) -> Array:
         return matrix.full().T if matrix.numel() else np.empty((len(givens), 0))
@@ -68,18 +124,22 @@ def _observe(model: Model, givens: Array, control: Array, end: Array) -> _Observ
     following, _, running = map(rows, model.step(*point, end.T))
     value, lower, upper = map(rows, model.centred_rows(*point))
     least, most = map(rows, model.control_bounds(parameters.T))
+    slack = _TOLERANCE * np.abs(control).max(axis=0)
     return _Observed(
         np.hstack([following, parameters]),
         running,
         rows(model.terminal(*point)),
         np.stack([lower - value, value - upper], axis=2),
-        (control >= least - _TOLERANCE) & (control <= most + _TOLERANCE),
+        (control >= least - slack) & (control <= most + slack),
     )
 
 
 def _differs(a: Array, b: Array) -> np.ndarray:
     """Which columns differ. Rows with NaN on both sides say nothing."""
-    close = np.isclose(a, b, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True)
+    sizes = np.abs(np.nan_to_num(b, posinf=0, neginf=0)).max(axis=0, initial=0)
+    close = np.isclose(
+        a, b, rtol=_TOLERANCE, atol=_TOLERANCE * np.clip(sizes, 1e-8, 1), equal_nan=True
+    )
     return np.asarray(~close.all(axis=0))
 
 
@@ -110,7 +170,7 @@ def _constraints(model: Model, actual: _Observed, image: _Observed) -> str:
     kinds = [(limit.nodes, limit.penalty) for limit in model.limits]
     for kind in dict.fromkeys(kinds):
         members = [at for at, other in enumerate(kinds) if other == kind]
-        before, after = (o.margins[:, members].reshape(_POINTS, -1) for o in (actual, image))
+        before, after = (o.margins[:, members].reshape(len(o.margins), -1) for o in (actual, image))
         if _differs(np.sort(before), np.sort(after)).any():
             unmatched = [
                 all(_differs(np.broadcast_to(side[:, None], after.shape), after))

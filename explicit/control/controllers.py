@@ -9,7 +9,7 @@ import numpy as np
 from ocp import Problem
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import model_of
+from ocp.model import Model, model_of
 from ocp.solver import Origin, Start, Tuner, start_from
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
@@ -53,9 +53,12 @@ class ExplicitMPC(Controller):
     ) -> None:
         self.lookup = Lookup.read(problem, library, blend, tables)
         offsets = self.lookup.library.store.header.offsets
-        tuner = Tuner(model_of(problem), None, solver="lookup")
+        tuner = Tuner(self._first_model(problem), None, solver="lookup")
         super().__init__(problem, offsets, preference, reference, scales, tuner)
         self._foreseen()
+
+    def _first_model(self, problem: Problem) -> Model:
+        return self.lookup.library.store.as_built(model_of(problem))
 
     def _choose(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
@@ -91,7 +94,12 @@ class HybridMPC(RobustMPC):
         **settings: Any,
     ) -> None:
         self.lookup = Lookup.read(problem, library, blend, tables)
+        self._needs_rk4 = settings.get("solver") == "native"
         super().__init__(problem, uncertainty or Samples(self.lookup.library.scenarios), **settings)
+
+    def _first_model(self, problem: Problem) -> Model:
+        built = self.lookup.library.store.as_built(model_of(problem))
+        return model_of(problem) if built.implicit and self._needs_rk4 else built
 
     def _choose(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]

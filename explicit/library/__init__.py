@@ -2,9 +2,10 @@
 
 from . import library_file
 from .blending import BLENDS, TABLES, TIE, Neighbourhood, Stored, worst_cases
-from .domain import Domain
-from .grid import Grid, Indices, adjacent, grid_range, node_values
-from .identity import control_range, finite_range, outline, probe_points, probe_values
+from .control_ranges import control_range, finite_range, random_plan
+from .domain import Domain, situation_at
+from .grid import Grid, Indices, adjacent, grid_range, node_values, spread_nodes
+from .identity import integration, outline, probe_points, probe_values
 from .library import Library, representative
 from .library_file import (
     Header,
@@ -31,11 +32,15 @@ __all__ = [
     "control_range",
     "finite_range",
     "grid_range",
+    "integration",
     "library_file",
     "node_values",
     "outline",
     "probe_points",
     "probe_values",
+    "random_plan",
     "representative",
+    "situation_at",
+    "spread_nodes",
     "worst_cases",
 ]

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ocp import checks
 from ocp.checks import Array
-from ocp.model import Model
+from ocp.model import Conditions, Model
+from ocp.transcription import Situation
 
 from ..symmetry import Reduction
 from .grid import Grid, grid_range
@@ -40,8 +41,10 @@ class Domain:
                     f"Grid({{'{name}[0]': ...}})."
                 )
             checks.choice("state or parameter in the grid", name, givens.labels)
+        if fixed is not None and not hasattr(fixed, "items"):
+            raise TypeError(f"fixed must give values by name, such as {{'m': 2}}, got {fixed!r}.")
         values = givens.defaults.copy()
-        for name, value in (fixed or {}).items():
+        for name, value in () if fixed is None else fixed.items():
             where = givens.places[checks.choice("state or parameter", name, givens.places)]
             if set(givens.labels[where]) & set(grid.axes):
                 raise ValueError(f"{name!r} cannot be both fixed and on the grid.")
@@ -77,6 +80,10 @@ class Domain:
         rows[:, self.columns] = coordinates
         return rows
 
+    def situation(self, coordinates: Array, offsets: Array) -> Situation:
+        """What a build searches in at one point of the grid's range."""
+        return situation_at(self.model, self.givens(coordinates[None])[0], offsets)
+
     def inside(self, rng: np.random.Generator, count: int) -> Array:
         """Givens drawn uniformly from the grid's range."""
         return self.givens(rng.uniform(*grid_range(self.grid), (count, len(self.grid.axes))))
@@ -100,3 +107,11 @@ class Domain:
         slack = 1e-9 * (1 + np.maximum(np.abs(lower), np.abs(upper)))
         off = (reduced < lower - slack) | (reduced > upper + slack)
         return [self.model.givens.labels[index] for index in np.flatnonzero(off)]
+
+
+def situation_at(model: Model, givens: Array, offsets: Array) -> Situation:
+    """With constant parameters, and no last input."""
+    state, parameters = np.split(givens, [model.states.size])
+    unknown = np.full(model.controls.size, np.nan)
+    conditions = Conditions(state, np.tile(parameters, (model.steps + 1, 1)), unknown)
+    return Situation(model, conditions, offsets)

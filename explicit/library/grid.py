@@ -62,6 +62,18 @@ def grid_range(grid: Grid) -> tuple[Array, Array]:
     return first, last
 
 
+def spread_nodes(grid: Grid, count: int) -> Indices:
+    """Up to `count` nodes, always the same: half at corners, where models are most extreme."""
+    if grid.size <= count:
+        return np.arange(grid.size)
+    rng, last = np.random.default_rng(0), np.array(grid.shape) - 1
+    sides = rng.integers(2, size=(count // 4, len(last)))
+    sides[0] = 0
+    inner = rng.integers(grid.shape, size=(count - 2 * len(sides) - 1, len(last)))
+    indices = np.vstack([sides * last, (1 - sides) * last, last // 2, inner])
+    return np.unique(np.ravel_multi_index(tuple(indices.T), grid.shape))
+
+
 def position(grid: Grid, point: Array) -> Array:
     """Where `point` lies, in grid steps from the first node, clamped to the grid."""
     axes = zip(point, grid.axes.values(), strict=True)

@@ -6,14 +6,13 @@ import numpy as np
 
 from ocp import Problem
 from ocp.checks import Array
-from ocp.model import Model, Point, model_of
+from ocp.model import Model, Point, Scheme, model_of
 
+from .control_ranges import control_range
 from .domain import Domain
 
 _PROBES = 48
 _PARTS = ("dynamics", "running costs", "terminal costs", "constraints", "control bounds")
-# Without bounds, a control is taken to range over this many times its scale either way.
-_UNBOUNDED_REACH = 3.0
 
 
 def outline(model: Model) -> dict[str, Any]:
@@ -53,30 +52,31 @@ def skeleton(stored: dict[str, Any]) -> Model:
     return model_of(problem)
 
 
-def finite_range(lower: Array, upper: Array, scale: Array) -> tuple[Array, Array]:
-    """Bounds of controls, with a stand-in for each that is infinite."""
-    reach = _UNBOUNDED_REACH * scale
-    return (
-        np.where(np.isfinite(lower), lower, np.minimum(upper, 0) - reach),
-        np.where(np.isfinite(upper), upper, np.maximum(lower, 0) + reach),
-    )
+def integration(stated: Model, used: Model) -> dict[str, Any]:
+    """The integrator that a problem states, and the one that its library was built with."""
+    return {
+        "stated": stated.scheme._asdict(),
+        "used": used.scheme._asdict(),
+        "discrete": used.discrete,
+    }
 
 
-def control_range(model: Model, givens: Array) -> tuple[Array, Array]:
-    """A finite range of the controls at each row of `givens`."""
-    sides = np.array([model.control_bounds(row[model.states.size :]) for row in givens])[..., 0]
-    lower, upper = finite_range(sides[:, 0], sides[:, 1], model.controls.scale)
-    return lower, np.maximum(lower, upper)
+def as_built(model: Model, description: dict[str, Any]) -> Model:
+    """`model` with the integrator that a build chose, if it leaves the same choice open."""
+    stored = description.get("integration")
+    if stored and model.scheme_is_open and model.scheme == Scheme(**stored["stated"]):
+        return model.integrated_by(Scheme(**stored["used"]))
+    return model
 
 
-def probe_points(domain: Domain) -> Array:
+def probe_points(domain: Domain, scale: Array) -> Array:
     """Rows of (givens, algebraics, control, control a step later, time), in and near the grid."""
     model, rng = domain.model, np.random.default_rng(0)
     givens = np.vstack([domain.inside(rng, _PROBES // 2), domain.anywhere(rng, _PROBES // 2)])
     reach = np.abs(givens).max(axis=0)
     reach = np.where(reach > 0, reach, model.givens.scale)
     givens += np.resize([0, 0.02, 0.3], _PROBES)[:, None] * reach * rng.normal(size=givens.shape)
-    controls = [rng.uniform(*control_range(model, givens)) for _ in range(2)]
+    controls = [rng.uniform(*control_range(model, givens, scale)) for _ in range(2)]
     algebraics = np.tile(model.algebraics.defaults, (_PROBES, 1))
     return np.hstack([givens, algebraics, *controls, rng.uniform(0, model.duration, (_PROBES, 1))])
 

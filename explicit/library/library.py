@@ -56,7 +56,8 @@ class Library:
     scenarios
         Each uncertain quantity's offset in every scenario, by name.
     settings
-        How it was built: the search, its seed, the uncertainty and the symmetry.
+        How it was built: the search, its seed, the uncertainty, the symmetry, and the
+        `integrator` with its `substeps`. Files of format 1 do not record the last two.
     interpolation_loss
         Measured in the build, at random off-grid states that have a feasible plan (`states`): by
         how many of the objectives' scales the blended plan is further from the reference point
@@ -158,7 +159,7 @@ class Library:
         """Raise `LibraryError` unless the library was built for `problem`."""
         header = self.store.header
         if difference := identity.difference(
-            model_of(problem),
+            identity.as_built(model_of(problem), header.description),
             header.description["problem"],
             header.probe_points,
             header.probe_values,

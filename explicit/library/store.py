@@ -6,6 +6,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from ocp.model import Model, Scheme
+
 from ..symmetry import Reduction
 from . import identity
 from .domain import Domain
@@ -37,6 +39,10 @@ class Store:
                 "uncertainty": header.description["uncertainty"],
                 "symmetry": header.description["symmetry"]["text"],
             }
+            if integration := header.description.get("integration"):
+                implicit, substeps = Scheme(**integration["used"])
+                name = None if integration["discrete"] else "implicit" if implicit else "rk4"
+                self.settings |= {"integrator": name, "substeps": substeps}
         except Exception as error:
             self.reader.close()
             raise corrupted(self.reader.name, error) from None
@@ -44,6 +50,10 @@ class Store:
         self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(
             lambda number: read(number * block, (number + 1) * block)
         )
+
+    def as_built(self, model: Model) -> Model:
+        """`model` with the integrator that gives the stored outcomes."""
+        return identity.as_built(model, self.header.description)
 
     def records(self, nodes: Indices) -> Records:
         places = (divmod(node, self.header.block) for node in nodes.tolist())

@@ -23,10 +23,7 @@ class Population:
     def __init__(self, space: SearchSpace, nodes: Array, size: int | None) -> None:
         self.space, self.nodes, self.spent = space, nodes, 0
         self.archives = Archives(len(nodes), size, space.genes, *space.outcome_shape)
-        lower, upper, *self._rates, self._previous = space.limits(nodes)
-        if not (lower <= upper).all():
-            node = nodes[(lower <= upper).all(axis=1).argmin()]
-            raise ValueError(f"A control's bounds are crossed at the node {node}.")
+        lower, upper, *self._rates, self._previous = space.limits_at(nodes)
         self.idle = np.clip(0.0, lower, upper)
         self.idle[:, np.prod(space.plan_shape) :] = space.duration
         # Bounds that all nodes share broadcast faster.
@@ -69,7 +66,7 @@ class Population:
         if self.space.rate_bounded:
             self._limit_rates(candidates)
         rows = candidates.reshape(-1, self.space.genes)
-        outcomes, violations, _ = self.space.evaluate(rows, self.nodes)
+        outcomes, violations, *_ = self.space.evaluate(rows, self.nodes)
         self.archives.add(candidates, outcomes, violations)
         self.spent += candidates.shape[1]
 

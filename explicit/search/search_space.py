@@ -1,18 +1,22 @@
 """What a search needs to know of a problem. It can be sent to another machine."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, fields
+from functools import cached_property, partial, reduce
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ocp import CompiledFunction
 from ocp.checks import Array
-from ocp.model import Model
+from ocp.model import Model, positive_part
 from ocp.solver import Solver
 from ocp.transcription import (
+    Horizon,
+    Integration,
     Layout,
-    Rollout,
+    Readout,
+    Scales,
     Situation,
     bounds_function,
     has_rate_bounds,
@@ -22,6 +26,8 @@ from robust.minmax import Epigraph
 
 # A repaired plan can miss a rate bound by a rounding error, which is no violation.
 _ROUNDING = 1e-12
+# A search only ranks violations, so it bears far worse scales than a solver does.
+_FAR_OFF = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +35,7 @@ class SearchSpace:
     """Functions of a decision and of the values that tell one node from another."""
 
     score: ca.Function
-    """(decision, node) -> (outcomes, violation, penalties)"""
+    """(decision, node) -> (outcomes, violation, penalties, the violation in declared scales)"""
     bounds: ca.Function
     """node -> both bounds of the decision, both of the rates, and the last applied input"""
     polish: ca.Function | None
@@ -49,6 +55,7 @@ class SearchSpace:
         node: ca.SX,
         conditions: ca.SX,
         offsets: ca.SX,
+        scales: Scales,
         polish: bool,
     ) -> "SearchSpace":
         """`conditions` and `offsets` are the packed forms, as expressions of `node`."""
@@ -60,27 +67,29 @@ class SearchSpace:
                     "RobustMPC and efficient_set without search=."
                 )
         decision = ca.SX.sym("decision", model.decision_size)
-        costs, penalties, violation = Rollout.of(model, layout).score(decision, conditions, offsets)
-        outcomes = costs + ca.kron(penalties, ca.DM.ones(len(model.objectives)))
-        violation = ca.if_else(violation <= _ROUNDING, 0, violation)
+        scales = search_scales(model, scales)
+        score = _score(model, layout, scales.limits)(decision, conditions, offsets)
         controls = model.controls.size
         previous, known = ca.vertsplit(conditions[-2 * controls - 2 : -2], controls)
         sides = bounds_function(model, layout)(conditions, offsets)[:4]
+        data = ca.Function("data", [node], [ca.vertcat(conditions, offsets)])
         return cls(
-            ca.Function("score", [decision, node], [outcomes, violation, penalties]),
+            ca.Function("score", [decision, node], list(score)),
             ca.Function("bounds", [node], [*sides, ca.if_else(known, previous, np.nan)]),
-            _polisher(model, layout, ca.Function("data", [node], [ca.vertcat(conditions, offsets)]))
-            if polish
-            else None,
+            _polisher(model, layout, scales, data) if polish else None,
             model.plan_shape,
             (layout.scenarios, len(model.objectives)),
             np.append(
-                np.tile(model.controls.scale, model.plan_rows), [model.duration] * model.free_time
+                np.tile(scales.controls, model.plan_rows), [model.duration] * model.free_time
             ),
             model.duration,
             model.linear_inputs,
             has_rate_bounds(model),
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Each machine compiles for itself."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def genes(self) -> int:
@@ -91,15 +100,51 @@ class SearchSpace:
         """`score`, compiled where it is first called."""
         return CompiledFunction(self.score)
 
+    def limits_at(self, nodes: Array) -> list[Array]:
+        """`bounds` at each of `nodes`, none of which may be crossed."""
+        lower, upper, *others = self._bounds(nodes)
+        if not (ordered := (lower <= upper).all(axis=1)).all():
+            raise ValueError(
+                f"A control's bounds are crossed at the node {nodes[ordered.argmin()]}."
+            )
+        return [lower, upper, *others]
+
     @cached_property
-    def limits(self) -> CompiledFunction:
+    def _bounds(self) -> CompiledFunction:
         return CompiledFunction(self.bounds, backend="interpreter")
 
 
-def _polisher(model: Model, layout: Layout, data: ca.Function) -> ca.Function:
+def search_scales(model: Model, measured: Scales) -> Scales:
+    """The measured scales of the controls. The others stay as declared, unless that is far off."""
+    others = (
+        np.where((own > _FAR_OFF * declared) | (declared > _FAR_OFF * own), own, declared)
+        for own, declared in zip(measured[1:], Scales.declared(model)[1:], strict=True)
+    )
+    return Scales(measured.controls, *others)
+
+
+def _score(model: Model, layout: Layout, limit_scales: Array) -> ca.Function:
+    """(decision, conditions, offsets) -> the outputs of `SearchSpace.score`"""
+    horizon, decision = Horizon(model, layout), ca.SX.sym("decision", model.decision_size)
+    readout = Readout(horizon, decision, horizon.unroll(decision, Integration(model)))
+    _, _, costs, penalties, margins = readout.outputs
+    places = readout.rows.places
+    excess = ca.sum1(ca.reshape(positive_part(margins), 2, -1))
+    by_scenario = ca.horzsplit(ca.reshape(excess, len(places), layout.scenarios))
+    largest = reduce(lambda a, b: a + positive_part(b - a), by_scenario)
+    violation, declared = (
+        ca.densify(ca.sum1(largest / ca.DM(scales[places])))
+        for scales in (limit_scales, Scales.declared(model).limits)
+    )
+    outcomes = costs + ca.kron(penalties, ca.DM.ones(len(model.objectives)))
+    outputs = [outcomes, ca.if_else(violation <= _ROUNDING, 0, violation), penalties, declared]
+    return ca.Function("score", [decision, horizon.conditions, horizon.offsets], outputs)
+
+
+def _polisher(model: Model, layout: Layout, scales: Scales, data: ca.Function) -> ca.Function:
     options = {"max_iter": 100, "mu_init": 1e-4, "bound_relax_factor": 0.0}
     offsets = np.zeros((layout.scenarios, model.givens.size))
-    like = Situation(model, typical_conditions(model), offsets, layout)
+    like = Situation(model, typical_conditions(model), offsets, layout, scales)
     solve = partial(Solver(Epigraph(), options).symbolic, like)
     decision, node = ca.MX.sym("decision", model.decision_size), ca.MX.sym("node", data.nnz_in())
     settings = ca.MX.sym("settings", Epigraph().settings(len(model.objectives)))

@@ -16,7 +16,7 @@ from robust.minmax import Aim, Frame
 from ..library import Indices
 from .operators import draw_recipes, first_population
 from .population import Population
-from .search_space import SearchSpace
+from .search_space import SearchSpace, search_scales
 
 _POPULATION = (32, 256)
 _GENERATIONS = 500
@@ -59,10 +59,12 @@ class Search:
         size: int | None,
         budget: int,
         neighbours: Sequence[Indices] = (),
+        *,
+        polish: bool = True,
     ) -> Population:
         population = Population(space, nodes, size)
         self._run(population, budget, np.random.default_rng(self.seed), neighbours)
-        if space.polish is not None:
+        if polish and space.polish is not None:
             _polish(population, Buffered(space.polish))
         return population
 
@@ -70,13 +72,17 @@ class Search:
         model, layout = situation.model, situation.layout
         size = None if size is None else checks.integer("size", size, most=MAX_ENTRIES)
 
+        scales = search_scales(model, situation.scales)
+
         def build() -> SearchSpace:
             node = ca.SX.sym("node", len(situation.packed))
             cut = len(situation.conditions.packed())
-            return SearchSpace.of(model, layout, node, node[:cut, 0], node[cut:, 0], self.polish)
+            return SearchSpace.of(
+                model, layout, node, node[:cut, 0], node[cut:, 0], scales, self.polish
+            )
 
         situation.actuators  # noqa: B018 (refuses crossed bounds)
-        space = model.built_once((SearchSpace, layout, self.polish), build)
+        space = model.built_once((SearchSpace, layout, self.polish, *np.concatenate(scales)), build)
         budget = self.evaluations or 20 * self.budget(space.genes)
         archives = self.explore(space, situation.packed[None], size, budget).archives
         return archives.plans[0, : archives.counts[0]]

@@ -3,7 +3,7 @@
 from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start
 from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
 from .goal_solver import Solver, Task
-from .guess import Guess, read_guess, scattered, start_from
+from .guess import Guess, held_still, read_guess, scattered, start_from
 from .ipopt import Options, read_options, require_accepted
 from .judge import Verdict, difficulty, judge
 from .nlp import typical_size
@@ -31,6 +31,7 @@ __all__ = [
     "difficulty",
     "explain",
     "explain_not_finite",
+    "held_still",
     "judge",
     "read_guess",
     "read_options",

@@ -102,7 +102,7 @@ class Controller(ABC):
         tuner: Tuner,
         time_limit: float | None = None,
     ) -> None:
-        self._problem, self._offsets, model = problem, offsets, model_of(problem)
+        self._problem, self._offsets, model = problem, offsets, self._first_model(problem)
         self.setup = Setup(
             model,
             self._read_preference(model, preference),
@@ -166,7 +166,7 @@ class Controller(ABC):
             status = f"using {choice.source}, though {verdict.fault}"
         elif verdict.blows_up and not choice.failed:
             status += f"; {verdict.fault}"
-        if found.model is not model:
+        if found.model is not model_of(self._problem):
             status += f"; integrated with {found.model.scheme}"
         self._remember(choice)
         choices = describe_choices(situation, verdict.accuracy)
@@ -187,6 +187,10 @@ class Controller(ABC):
             seconds=seconds,
             choices=choices,
         )
+
+    def _first_model(self, problem: Problem) -> Model:
+        """The model with the integrator to begin from."""
+        return model_of(problem)
 
     def _begin_step(self) -> None:  # noqa: B027 (not every controller has something to do)
         pass

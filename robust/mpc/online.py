@@ -9,7 +9,7 @@ import numpy as np
 from ocp import Problem, checks
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Conditions, Model, model_of
+from ocp.model import Conditions, Model
 from ocp.solver import Guess, Options, Start, Tuner, read_options
 from ocp.transcription import Method, Situation
 
@@ -68,7 +68,7 @@ class RobustMPC(Controller):
         time_limit: float | None = None,
         options: Options | None = None,
     ) -> None:
-        model = model_of(problem)
+        model = self._first_model(problem)
         formulation = Formulation.read(model, distance, risk, robust_horizon)
         if find_worst and not formulation.has_one_worst_case:
             raise ValueError(
