@@ -62,14 +62,15 @@ def record_lap(problem: Problem, library: Library, track: str) -> list[Case]:
     cases = []
 
     class Recorder(HybridMPC):
-        def _refine(self, situation, preference, deadline, offered):
+        def _offered(self, situation, preference):
+            offered = super()._offered(situation, preference)
             aim, starts = Aim(preference, self.setup.frame), list(offered.values())
             if self._last_good:
                 starts.append(self._last_good.shifted(situation))
             decisions = (start.decision for start in starts)
             best = min(decisions, key=lambda decision: aim.rank(situation.roll_out(decision)))
             cases.append(Case(situation, aim, best))
-            return super()._refine(situation, preference, deadline, offered)
+            return offered
 
     lap.drive(Recorder(problem, library, solver="native"), load_track(track))
     return cases
@@ -133,7 +134,9 @@ def native_solver(case: Case) -> Solve:
 
     def solve(case: Case) -> tuple[float, np.ndarray]:
         began = time.thread_time()
-        decision, _ = solver.solve(case.situation, case.aim.preference, [case.start])
+        decision, _ = solver.solve(
+            case.situation, case.aim.preference, [case.start], case.situation.actuators.idle
+        )
         return time.thread_time() - began, decision
 
     return solve

@@ -8,7 +8,8 @@ import casadi as ca
 import numpy as np
 
 from ocp.compiled import package_source
-from robust.native import Options, core_source, emit, shipped
+from ocp.solver import USELESS
+from robust.native import Options, core_source, emit, flow_source, shipped
 
 from ..library import TIE, Library, grid_range
 from . import names
@@ -52,6 +53,8 @@ def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> 
     twin, library = blueprint.twin, blueprint.library
     core = core_source(blueprint.model, len(twin.offsets), solver=blueprint.options is not None)
     parts = [core, _settings(blueprint)]
+    if not blueprint.model.discrete:
+        parts += [_integration(blueprint), render("stability.c", name), render("accuracy.c", name)]
     if library is not None:
         parts += [table_declarations + _lookup(blueprint, library), render("lookup.c", name)]
     parts += [render(file, name) for file in ("memory.c", "controller.c", "helpers.c")]
@@ -115,6 +118,7 @@ def _settings(blueprint: Blueprint) -> str:
         [
             '/* The controller\'s settings. NaN is "not set". */\n',
             emit.defines(
+                INTEGRATES=not model.discrete,
                 COMPLETE_FRAME=twin.setup.frame.complete,
                 DEFAULT_ITERATIONS=options.max_iter,
                 TOLERANCE=options.tol,
@@ -122,6 +126,22 @@ def _settings(blueprint: Blueprint) -> str:
             *(emit.table("double", table, values) for table, values in tables.items()),
             f"static const char objective_labels[][{max(map(len, labels))}] = ",
             f"{{{', '.join(labels)}}};\n",
+        ]
+    )
+
+
+def _integration(blueprint: Blueprint) -> str:
+    """What the check of the integration needs."""
+    model = blueprint.model
+    declared = [float(objective.scale or 0) for objective in model.objectives]
+    return "".join(
+        [
+            emit.defines(
+                SUBSTEPS=model.substeps, USELESS_STATES=USELESS[0], USELESS_COSTS=USELESS[1]
+            ),
+            emit.table("double", "state_scales", blueprint.held.scales.variables),
+            emit.table("double", "declared_cost_scales", declared),
+            flow_source(model),
         ]
     )
 

@@ -5,7 +5,7 @@ from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
 from .goal_solver import Solver, Task
 from .guess import Guess, held_still, read_guess, scattered, start_from
 from .ipopt import Options, read_options, require_accepted
-from .judge import Verdict, difficulty, judge
+from .judge import USELESS, Verdict, difficulty, judge
 from .nlp import typical_size
 from .nominal_solve import solve
 from .solution import Signals, Solution, by_objective, describe_choices
@@ -14,6 +14,7 @@ from .tuning import Tuner
 __all__ = [
     "INFEASIBLE",
     "KEPT_START",
+    "USELESS",
     "Attempt",
     "Guess",
     "Options",

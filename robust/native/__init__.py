@@ -3,7 +3,7 @@
 from . import emit
 from .solver import Ending, NativeSolver, Options
 from .source import core_source, shipped
-from .stages import require_expressible
+from .stages import flow_source, require_expressible
 
 __all__ = [
     "Ending",
@@ -11,6 +11,7 @@ __all__ = [
     "Options",
     "core_source",
     "emit",
+    "flow_source",
     "require_expressible",
     "shipped",
 ]

@@ -70,21 +70,26 @@ class NativeSolver:
         require_expressible(model, "The native solver")
         self._model, self._scenarios, self._options = model, scenarios, options
         self._frame = np.concatenate([frame.reference, frame.scale], dtype=float)
-        self._library = model.built_once(
+        self._memory = np.zeros(self._library.native_bytes() // 8 + 1)
+        self.reset()
+
+    @property
+    def _library(self) -> ctypes.CDLL:
+        """Kept with the model, so that the solver itself is plain data, which can be copied."""
+        model, scenarios = self._model, self._scenarios
+        return model.built_once(
             ("native solver", scenarios), lambda: _load(binding_source(model, scenarios))
         )
-        self._memory = (ctypes.c_double * (self._library.native_bytes() // 8 + 1))()
-        self.reset()
 
     @property
     def iterations(self) -> int:
         """How many iterations were made since the last call of `solve` began."""
-        return self._library.native_iterations(self._memory)
+        return self._library.native_iterations(self._memory.ctypes.data)
 
     def reset(self) -> None:
         """Forget the scales of the last solve."""
         frame, options = self._frame.ctypes.data, self._options
-        self._library.native_reset(self._memory, frame, options.max_iter, options.tol)
+        self._library.native_reset(self._memory.ctypes.data, frame, options.max_iter, options.tol)
 
     def solve(
         self,
@@ -98,7 +103,7 @@ class NativeSolver:
 
         The `guess` is asked for only if there are none, or they fail.
         """
-        most, library = most_starts(self._model), self._library
+        most, library, memory = most_starts(self._model), self._library, self._memory.ctypes.data
         if len(situation.offsets) != self._scenarios or len(warm) > most:
             raise ValueError(
                 f"The solver takes {self._scenarios} scenarios and up to {most} starts, got "
@@ -107,11 +112,11 @@ class NativeSolver:
         starts = warm or [guess()]
         data, decision = pack(situation, preference, starts), np.empty(self._model.decision_size)
         ending = library.native_refine(
-            self._memory, data.ctypes.data, len(starts), bool(warm), seconds, decision.ctypes.data
+            memory, data.ctypes.data, len(starts), bool(warm), seconds, decision.ctypes.data
         )
-        if library.native_has_failed(self._memory):
+        if library.native_has_failed(memory):
             cold = np.array(guess() if warm else starts[0], dtype=float)
-            ending = library.native_recover(self._memory, cold.ctypes.data, decision.ctypes.data)
+            ending = library.native_recover(memory, cold.ctypes.data, decision.ctypes.data)
         return decision, Ending(ending)
 
 
@@ -120,6 +125,7 @@ def _load(source: str) -> ctypes.CDLL:
     pointer, integer, real = ctypes.c_void_p, ctypes.c_int, ctypes.c_double
     library.native_bytes.restype = ctypes.c_size_t
     library.native_iterations.restype = ctypes.c_long
+    library.native_iterations.argtypes = library.native_has_failed.argtypes = [pointer]
     library.native_reset.argtypes = [pointer, pointer, integer, real]
     library.native_refine.argtypes = [pointer, pointer, integer, integer, real, pointer]
     library.native_recover.argtypes = [pointer, pointer, pointer]

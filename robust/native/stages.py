@@ -71,6 +71,11 @@ def model_source(model: Model, scenarios: int, *, derivatives: bool) -> str:
     return "\n".join([sizes, "".join(tables), node.sides(), kernels])
 
 
+def flow_source(model: Model) -> str:
+    """C for the model's continuous equations at a node, with which to integrate it again."""
+    return _Node(model).flow()
+
+
 def _origin(limit: Limit, lower: ca.SX, upper: ca.SX) -> ca.SX | float:
     """What a limit's value and sides are counted from: a soft one's side, where that is finite."""
     if limit.penalty is None:
@@ -116,6 +121,32 @@ class _Node:
         point = model.point
         inputs = {"parameters": point.parameter, "known": self.known, "time": point.time}
         return emit.formula("node_sides", inputs, stack(side for pair in pairs for side in pair))
+
+    def flow(self) -> str:
+        """C for the stage costs, and for the derivatives and running costs within an interval.
+
+        `place` is a state, a shift of the control, and the share of the interval that has passed.
+        """
+        model = self.model
+        state, shift = ca.SX.sym("x", model.states.size), ca.SX.sym("shift", model.controls.size)
+        share, control = ca.SX.sym("share"), self.after
+        if model.linear_inputs:
+            control = self.before + share * (self.after - self.before)
+        point = self._point(control + shift, self.length)
+        point = point._replace(state=state, time=self.time + share * self.length)
+        slope, _, running = model.flow(*point)
+        outputs = {
+            "flow_values": stack([slope, running]),
+            "flow_slopes": ca.vec(ca.jacobian(slope, state).T),
+            "stage_costs": model.function("stage", model.stage_costs)(*point),
+        }
+        texts = []
+        for name, output in outputs.items():
+            graph = emit.Graph([self.fields, stack([state, shift, share])], [output])
+            stores = {f"out[{index}]": number for index, number in enumerate(graph.outputs[0])}
+            body = graph.statements(["at[{} * LANES]", "place[{}]"], stores)
+            texts.append(emit.function(name, ["at", "place"], body))
+        return "\n".join(texts)
 
     def kernels(self, derivatives: bool) -> tuple[str, int]:
         """C for the outputs of an interval and of the end, and the length of their tape.

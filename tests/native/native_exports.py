@@ -32,7 +32,7 @@ from robust import RobustMPC
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
 SANITIZED = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-OK, INFEASIBLE, CUT_OFF, STALLED, MODEL_FAILED, BAD_INPUT = range(6)
+OK, INFEASIBLE, CUT_OFF, STALLED, MODEL_FAILED, BAD_INPUT, INACCURATE = range(7)
 RESET, LOOK_UP, INTERRUPT = 1, 2, 4
 
 

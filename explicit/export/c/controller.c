@@ -206,6 +206,9 @@ pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_o
     const pmpc_status status = choose_plan(c, input, output);
     end_call(c, input, output);
     write_outcome(c, output);
+#if INTEGRATES
+    if (is_inaccurate(HORIZON_OF(c))) return PMPC_INACCURATE;
+#endif
     return status;
 }
 

@@ -29,7 +29,8 @@ typedef enum {
     PMPC_CUT_OFF = 2,      /* stopped by max_iterations or interrupt: the best plan so far */
     PMPC_STALLED = 3,      /* the solver found no further descent: the best plan so far */
     PMPC_MODEL_FAILED = 4, /* the model gave NaN or infinity: the best start */
-    PMPC_BAD_INPUT = 5     /* see pmpc_step */
+    PMPC_BAD_INPUT = 5,    /* see pmpc_step */
+    PMPC_INACCURATE = 6    /* RK4 is unstable or far off along the plan: it needs more substeps */
 } pmpc_status;
 
 /* An array that would be empty has one unused element. */
@@ -39,8 +40,8 @@ typedef struct {
     double parameters[PMPC_STEPS + 1][PMPC_PARAMETERS + !PMPC_PARAMETERS];
     /* A weight for each objective: none negative, and not all zero. */
     double preference[PMPC_OBJECTIVES];
-    /* The present time, if has_time. It tells how many inputs of the last plan were applied.
-     * Otherwise it is 0 at first, and then one step later at each call. */
+    /* The present time, if has_time. It tells how many inputs of the last plan were applied,
+     * and for how long the last. Otherwise it is 0 at first, then one step later each call. */
     double time;
     /* The input applied last, where has_previous. Otherwise it is taken from the last plan. */
     double previous[PMPC_CONTROLS];
@@ -82,8 +83,9 @@ pmpc_status pmpc_set_parameter(pmpc_input *input, int parameter, double value);
 
 /* Chooses a plan.
  *
- * A number that is not finite, a wrong preference, or parameters that cross a pair of bounds give
- * PMPC_BAD_INPUT. The output then goes on with the last plan, or idles if there is none. */
+ * A number that is not finite, a wrong preference, or parameters that cross a pair of nominal
+ * bounds give PMPC_BAD_INPUT. The output then goes on with the last plan, or idles if there is
+ * none. */
 pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output);
 
 #if PMPC_HAS_LIBRARY

@@ -21,10 +21,11 @@ static const char status_labels[][48] = {"ok",
                                          "cut off, so using the best plan so far",
                                          "stalled, so using the best plan so far",
                                          "the model gave NaN or infinity",
-                                         "bad input"};
+                                         "bad input",
+                                         "the integration is unstable or far off"};
 
 const char *pmpc_status_text(pmpc_status status) {
-    return (unsigned)status <= PMPC_BAD_INPUT ? status_labels[status] : "";
+    return (unsigned)status <= PMPC_INACCURATE ? status_labels[status] : "";
 }
 
 const char *pmpc_objective_name(int objective) {

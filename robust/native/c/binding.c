@@ -28,7 +28,6 @@ void native_reset(Binding *b, const double *frame, int most_iterations, double t
     memcpy(&b->refiner.frame, frame, sizeof b->refiner.frame);
     b->refiner.sqp.most_iterations = most_iterations;
     b->refiner.sqp.tolerance = tolerance;
-    b->refiner.sqp.context = b;
 }
 
 /* `data` holds the state, the parameters, the last input, the time, the time elapsed, the scales of
@@ -42,6 +41,7 @@ int native_refine(Binding *b, const double *data, int count, int is_warm, double
     const double *offsets = scales + CONTROLS + LIMITS, *preference = offsets + SCENARIOS * GIVENS;
     r->sqp.interrupted = isfinite(seconds) ? past_deadline : NULL;
     if (r->sqp.interrupted) b->deadline = seconds_now() + seconds;
+    r->sqp.context = b; /* here, since the memory may have been copied */
     r->sqp.iterations = 0;
     set_scales(h, scales, scales + CONTROLS);
     set_conditions(h, data, parameters, previous, clock[0], clock[1], offsets);

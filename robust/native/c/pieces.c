@@ -50,10 +50,13 @@ static int row_of(int group) {
                                          : group - HARD_GROUP(0);
 }
 
+/* Without rows there are none, but a compiler must be told so, or it warns of their indices. */
+static int is_side(int piece) { return ROWS > 0 && piece != 0; }
+
 static int side_line(int row, int piece) { return ROW_LINE(row, (piece > 0 ? piece : -piece) - 1); }
 
 static double side_value(const Program *p, const double *lines, int row, int piece) {
-    if (!piece) return 0;
+    if (!is_side(piece)) return 0;
     const int line = side_line(row, piece);
     return piece > 0 ? lines[line] - p->horizon.high[line] : p->horizon.low[line] - lines[line];
 }
@@ -74,7 +77,7 @@ static double piece_value(const Program *p, const double *lines, int group, int 
 }
 
 static void add_side(const Program *p, double *sum, double factor, int row, int piece) {
-    if (piece)
+    if (is_side(piece))
         add_scaled(sum, piece > 0 ? factor : -factor,
                    p->derivatives.gradients[side_line(row, piece)]);
 }
@@ -171,7 +174,7 @@ static void share_out(Program *p, const double *multipliers, double constant, Sh
 }
 
 static void weigh_side(double *multipliers, double amount, int row, int piece) {
-    if (piece) multipliers[side_line(row, piece)] += piece > 0 ? amount : -amount;
+    if (is_side(piece)) multipliers[side_line(row, piece)] += piece > 0 ? amount : -amount;
 }
 
 /* Each line's multiplier in the Lagrangian. */

@@ -9,6 +9,7 @@ from native import native_exports as exports
 from native.native_exports import SANITIZED, InC, assert_agreement, compiled, run, scratch
 
 from explicit import ExplicitMPC, HybridMPC, RandomSearch, build_library, export_c
+from robust import RobustMPC
 from robust.minmax.preference import Aim
 from scenarios import car, lap
 from scenarios.tracks import load_track
@@ -109,3 +110,18 @@ def test_the_indices_hold_for_the_papers_grid(tmp_path):
             now = {name: values[end] for name, values in big.grid.axes.items()}
             plan = c.step(now, request=exports.LOOK_UP).plan
             assert np.abs(big.front(now).plans - plan).max(axis=(1, 2)).min() <= report.table_error
+
+
+def test_corrections_at_a_spike_of_curvature_keep_within_the_arrays():
+    mpc, rng = RobustMPC(problem("paper"), car.uncertainty()), np.random.default_rng(0)
+    rest = dict.fromkeys(("vy", "r", "xi", "d"), 0.0)
+    folder = export_c(mpc, scratch(), name="it", now=rest).folder
+    program = compiled(folder, "gcc", "-O1", "-fsanitize=bounds", "-fno-sanitize-recover=all")
+    with InC(mpc.problem, program) as c:
+        for _ in range(10_000):
+            c.reset()
+            parameters = c.defaults["parameters"].copy()
+            parameters[rng.integers(1, 6), 0] = rng.uniform(-10, 10)
+            state = rng.uniform(-1, 1, 4) * [2, 1.5, 0.4, 3]
+            step = c.step(rest, rng.random(2), state=state, parameters=parameters)
+            assert np.isfinite(step.plan).all()

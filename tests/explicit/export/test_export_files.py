@@ -20,9 +20,9 @@ from explicit import export_c
 from explicit.export import exporter, names
 from explicit.library.blending import Stored
 from ocp import Problem
-from robust import RobustMPC
+from robust import Box, RobustMPC
 
-OUTSIDE_SYMBOLS = r"mem\w+|sqrt|sin|cos|sincos|copysign|nearbyint|_GLOBAL_\w+|\w+_node_\w+"
+OUTSIDE_SYMBOLS = r"mem\w+|sqrt|log|exp|sin|cos|sincos|copysign|nearbyint|_GLOBAL_\w+|\w+_node_\w+"
 
 
 def copy_of(name, tmp_path):
@@ -201,6 +201,13 @@ def test_what_cannot_be_exported_is_refused_by_name(problem, settings, named, tm
     with pytest.raises(ValueError, match=re.escape(named)):
         export_c(RobustMPC(problem, **settings), tmp_path / "out", name="it")
     assert not any(tmp_path.iterdir())
+
+
+def test_an_uncertainty_that_has_become_a_function_is_refused(tmp_path):
+    mpc = RobustMPC(small(), Box(x=(-0.1, 0.1)))
+    mpc.uncertainty = lambda: Box(x=(-0.3, 0.3))
+    with pytest.raises(ValueError, match="uncertainty as a function"):
+        export_c(mpc, tmp_path, name="it")
 
 
 def test_other_mistakes_get_one_message(tmp_path, monkeypatch):
