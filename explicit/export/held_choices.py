@@ -16,6 +16,8 @@ from ..library import Library
 from .samples import around, typical_givens
 
 _ON_THE_GRID, _NEARBY = 7, 3
+# A plant at rest shows no error of integration, so states nearby are then tried too.
+_NO_ERROR = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
     twin._tuner = tuner = _HoldingTuner(twin._tuner)
 
     def scales_at(rows: list[Array]) -> list[Scales]:
-        tuner_had = len(tuner.chosen)
+        earlier = len(tuner.chosen)
         for givens in rows:
             try:
                 twin.step(model.givens.split(givens))
@@ -73,14 +75,14 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
                 continue
             finally:
                 twin.reset()
-        return [tuned.scales for tuned, _ in tuner.chosen[tuner_had:]]
+        return [tuned.scales for tuned, _ in tuner.chosen[earlier:]]
 
     typical = typical_givens(model, now)
     scales = scales_at([typical] if now is not None or library is None else [])
     if library is not None:
         on_the_grid = scales_at(list(library.store.domain.anywhere(rng, _ON_THE_GRID)))
         scales = scales or on_the_grid
-    elif scales:  # a plant at rest shows no error of integration
+    elif scales and tuner.chosen[0][1].accuracy.error < _NO_ERROR:
         scales_at([around(model, typical, scales[0].variables, rng) for _ in range(_NEARBY)])
     if not scales:
         raise ValueError(

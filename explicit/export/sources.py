@@ -137,7 +137,7 @@ def _integration(blueprint: Blueprint) -> str:
     return "".join(
         [
             emit.defines(
-                SUBSTEPS=model.substeps, USELESS_STATES=USELESS[0], USELESS_COSTS=USELESS[1]
+                SUBSTEPS=model.substeps, MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1]
             ),
             emit.table("double", "state_scales", blueprint.held.scales.variables),
             emit.table("double", "declared_cost_scales", declared),

@@ -10,7 +10,9 @@ from ocp.model import Now
 from .blueprint import Blueprint
 from .samples import around, typical_givens
 
-_RUNS, _STEPS_IN_A_RUN, _MOST_TRIES = 8, 3, 64
+_RUNS, _STEPS_IN_A_RUN = 8, 3
+# For all the runs, and for the first: steps that are not repeatable are also the slowest.
+_USUAL_TRIES, _MOST_TRIES = 12, 64
 
 
 class Vector(NamedTuple):
@@ -51,7 +53,7 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
             for a, b in zip(run, nudged, strict=True)
         ):
             runs.append(run)
-        if len(runs) == _RUNS:
+        if len(runs) == _RUNS or (runs and attempt + 1 >= _USUAL_TRIES):
             break
     if not runs:
         raise ValueError(f"The self-test found no state to run from. Give one with now=.{refusal}")

@@ -99,7 +99,7 @@ static int is_far_off(const Horizon *h) {
             for (int i = 0; i < STATES; ++i) {
                 const double defect = fabs(fine[i] - node_of(h, s, node + 1)[i * LANES]);
                 errors[i] += larger(defect - SOLVER_NOISE * state_scales[i], 0);
-                if (errors[i] > USELESS_STATES * spreads[i]) return 1;
+                if (errors[i] > MOST_DRIFT * spreads[i]) return 1;
             }
             for (int i = 0; i < OBJECTIVES; ++i)
                 costs[i] += fine[STATES + i], magnitudes[i] += fabs(fine[STATES + i]);
@@ -111,7 +111,7 @@ static int is_far_off(const Horizon *h) {
         }
     }
     for (int i = 0; i < OBJECTIVES; ++i)
-        if (cost_errors[i] > USELESS_COSTS * sizes[i]) return 1;
+        if (cost_errors[i] > MOST_COST_DRIFT * sizes[i]) return 1;
     return 0;
 }
 
