@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp import checks
 from ocp.checks import Array
-from ocp.model import Model, Now, over_horizon, require_unedited
+from ocp.model import Model, Now, model_of, over_horizon, require_unedited
 from ocp.solver import Guess
 from robust import RobustMPC
 from robust.mpc import Controller
@@ -45,7 +45,7 @@ class Blueprint:
         if not isinstance(mpc, ExplicitMPC | RobustMPC):
             raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
         _require_exportable(mpc)
-        require_integrable(mpc.setup.model, now)
+        require_integrable(model_of(mpc.problem), now)
         setup, guess = mpc.setup, np.full(mpc.setup.model.plan_shape, np.nan)
         reference, scales = setup.frame.arguments(setup.model)
         settings: dict[str, Any] = {
@@ -97,7 +97,7 @@ def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
             "The export cannot take time_limit, since it reads no clock. Build the controller "
             "without it, and set max_iterations or interrupt in the input of the C step."
         )
-    require_expressible(model, "The export")
+    require_expressible(model_of(mpc.problem), "The export")
     if isinstance(mpc, RobustMPC) and mpc.solving.method not in (
         None,
         "single_shooting",
