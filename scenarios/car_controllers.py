@@ -1,7 +1,8 @@
 """The four methods of the paper for the car, with their libraries kept in the cache."""
 
-import os
+import contextlib
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ __all__ = ["METHODS", "cached_library", "controller"]
 METHODS = ("hybrid", "online", "explicit", "nominal")
 # Without a C compiler the usual search would take most of an hour.
 _UNCOMPILED_EVALUATIONS = 192
+_SIZE = 16
 
 
 def controller(
@@ -51,30 +53,69 @@ def controller(
 def cached_library(
     preset: str = "preview", grid: str = "coarse", *, nominal: bool = False
 ) -> Library:
-    """The car's library from the cache. It is built if it is missing, damaged or out of date."""
+    """The car's library from the cache. It is built if it is missing, damaged or out of date.
+
+    Where the cache cannot be written, the library lives in memory.
+    """
     problem, nodes = car.problem(preset), car.grid(grid)
     uncertainty = Box() if nominal else car.uncertainty()
     rough = not _compiles()
     search = Evolution(_UNCOMPILED_EVALUATIONS if rough else None)
     name = f"car-{preset}-{grid}{'-nominal' * nominal}{'-rough' * rough}.h5"
     path = cache_directory() / "libraries" / name
-    wanted = [nodes.axes, uncertainty.scenarios(problem)]
+    wanted = {
+        "search": "Evolution",
+        "evaluations": search.budget(car.STEPS[preset]),
+        "polish": search.polish,
+        "seed": search.seed,
+        "symmetry": repr(car.symmetry()),
+    }
+
+    first_node = {name: values[0] for name, values in nodes.axes.items()}
+
+    def fits(library: Library) -> bool:
+        library.verify()
+        return (
+            library.size == _SIZE
+            and wanted.items() <= library.settings.items()
+            and _equal(nodes.axes, library.grid.axes)
+            and _equal(uncertainty.scenarios(problem), library.scenarios)
+            and not ExplicitMPC(problem, library).step(first_node).clamped  # by its fixed= values
+        )
+
+    def build(path: Path | None) -> Library:
+        return build_library(
+            problem,
+            uncertainty,
+            nodes,
+            symmetry=car.symmetry(),
+            size=_SIZE,
+            search=search,
+            path=path,
+        )
+
+    try:
+        return _kept_at(path, fits, build)
+    except (OSError, LibraryError):  # the cache is read-only or full, or the file is in use
+        return build(None)
+
+
+def _kept_at(
+    path: Path, fits: Callable[[Library], bool], build: Callable[[Path], Library]
+) -> Library:
+    """The library at `path` if it `fits`, and else a new one there."""
     while True:
         try:
-            library = Library.open(path)
-            library.check(problem)
-            library.verify()
-            if all(map(_equal, wanted, [library.grid.axes, library.scenarios])):
-                return library
+            with contextlib.ExitStack() as opened:
+                if fits(library := opened.enter_context(Library.open(path))):
+                    opened.pop_all()
+                    return library
+        except FileNotFoundError:
+            pass
         except LibraryError:
             path.unlink(missing_ok=True)
-        except OSError:
-            pass
         try:
-            target = path if _is_writable(path.parent) else None
-            return build_library(
-                problem, uncertainty, nodes, symmetry=car.symmetry(), search=search, path=target
-            )
+            return build(path)
         except BlockingIOError:
             time.sleep(1)  # another process is building it
         except LibraryError:
@@ -92,11 +133,3 @@ def _compiles() -> bool:
 
 def _equal(first: dict[str, Any], second: dict[str, Any]) -> bool:
     return list(first) == list(second) and all(np.array_equal(first[n], second[n]) for n in first)
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return False
-    return os.access(folder, os.W_OK)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ocp import Problem, atomic_write, checks
 from ocp.checks import Array
-from ocp.model import Model, depends, model_of, stack
+from ocp.model import Model, model_of
 from ocp.transcription import Scales
 from robust.uncertainty import Uncertainty, region_of, scenario_offsets
 
@@ -25,11 +25,10 @@ from ..library import (
     Header,
     Library,
     LibraryError,
-    integration,
+    Records,
+    identity,
     library_file,
-    outline,
-    probe_points,
-    probe_values,
+    node_values,
 )
 from ..search import Evolution, Search
 from ..symmetry import Reduction, Symmetries
@@ -48,6 +47,7 @@ MAX_BYTES_IN_MEMORY = 2**30
 _WORTH_WORKERS_SECONDS = 4.0
 # An executor of unknown or growing size is given work for at least this many workers.
 _LEAST_FED = 32
+_REPLAYED_CHUNKS, _REPLAYED_NODES = 8, 8
 
 
 def build_library(
@@ -99,22 +99,35 @@ def build_library(
         raise TypeError(f"search must be Evolution(...) or RandomSearch(...), got {search!r}.")
     search = search if seed is None else replace(search, seed=seed)
     workers = None if workers is None else checks.integer("workers", workers, most=100_000)
-    if executor is not None and not hasattr(executor, "submit"):
+    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
         raise TypeError(f"executor must be an executor or a Dask client, got {executor!r}.")
+    if not isinstance(path, str | os.PathLike | None):
+        raise TypeError(f"path must be a file's name, such as 'library.h5', got {path!r}.")
     domain = Domain.of(model, grid, Reduction.of(model, symmetry), fixed)
     size = checks.integer("size", size, most=MAX_PLANS)
     offsets = scenario_offsets(uncertainty, model, repeats=False)
     target = None if path is None else Path(path)
+    region = region_of(uncertainty, model)
+    if target:
+        _require_writable(target)
     calibration = calibrate(domain, offsets, search.polish)
     domain = replace(domain, model=calibration.model)
     header = _header(model, domain, calibration.scales, uncertainty, offsets, search, size)
     _require_room(header, target)
-    require_invariance(domain, region_of(uncertainty, model), calibration.scales)
+    require_invariance(domain, region, calibration.scales)
     job = Job(calibration.space, grid, search, size, model.signs)
+    if any(limit.control is not None for limit in model.all_limits):
+        job.require_ordered_bounds()
+    if (executor is not None or (workers or 1) > 1) and not job.packed:
+        raise ValueError(
+            "The model cannot be sent to a worker, since CasADi cannot serialise a part of it, "
+            "such as a Callback. Leave out workers= and executor= to build in this process."
+        )
 
     journal = Journal(target and _journal_path(target), header, _fingerprint(header, job))
     with contextlib.closing(journal):
         done = journal.finished()
+        _require_same_outcomes(journal, sorted(done), job, domain, offsets)
         with (
             BuildProgress(header, sum(len(job.nodes(c)) for c in done), show=progress) as report,
             contextlib.closing(_run(job, done, workers, executor, report)) as finished,
@@ -124,7 +137,7 @@ def build_library(
                 report.advance(len(records.counts))
         ((_, off_grid, _),) = _run_one(job, OFF_GRID, executor)
         with _destination(target) as destination:
-            library_file.write(destination, header, journal.records())
+            library_file.write(destination, header, map(journal.chunk, range(job.chunks)))
             with Library(destination) as library:
                 loss = interpolation_loss(calibration, library, job.off_grid_points(), off_grid)
             library_file.add_interpolation_loss(destination, loss)
@@ -140,32 +153,35 @@ def _run(
     report: BuildProgress,
 ) -> dispatch.Finished:
     """The chunks that are still to do. The first runs alone, to time the rest."""
-    packed, left = job.packed, job.chunks - len(done)
+    left = job.chunks - len(done)
     pending = (chunk for chunk in range(job.chunks) if chunk not in done)
     if not left:
         return
     (pilot,) = _run_one(job, next(pending), executor)
     seconds = pilot[2] * (left - 1)
     if executor is not None:
-        known = len(executor.nthreads()) if hasattr(executor, "nthreads") else 0
+        known = dispatch.workers_of(executor)
         report.announce(seconds, workers or known or 1)
-        rest = dispatch.on_executor(packed, pending, executor, workers or max(known, _LEAST_FED))
+        rest = dispatch.on_executor(
+            job.packed, pending, executor, workers or max(known, _LEAST_FED)
+        )
     else:
         from joblib import cpu_count
 
-        workers = min(workers or (cpu_count() if seconds > _WORTH_WORKERS_SECONDS else 1), left - 1)
+        pays = seconds > _WORTH_WORKERS_SECONDS and job.packed
+        workers = min(workers or (cpu_count() if pays else 1), left - 1)
         report.announce(seconds, max(workers, 1))
         if workers > 1:
-            rest = dispatch.in_local_workers(packed, pending, workers)
+            rest = dispatch.in_local_workers(job.packed, pending, workers)
         else:
-            rest = dispatch.in_this_process(packed, pending)
+            rest = dispatch.in_this_process(job, pending)
     yield pilot
     yield from rest
 
 
 def _run_one(job: Job, chunk: int, executor: dispatch.Executor | None) -> dispatch.Finished:
     if executor is None:
-        return dispatch.in_this_process(job.packed, [chunk])
+        return dispatch.in_this_process(job, [chunk])
     return dispatch.on_executor(job.packed, [chunk], executor, 1)
 
 
@@ -188,12 +204,30 @@ def _require_tabulable(model: Model) -> None:
             "A library needs a fixed horizon, since it blends plans step by step. Fix the "
             "horizon, or use RobustMPC."
         )
-    timed = depends(stack(model.equations.values()), model.point.time)[:, 0]
-    if timed.any():
-        raise ValueError(
-            f"A library serves all times alike, but {list(model.equations)[timed.argmax()]} "
-            "depends on time. Make the varying quantity a parameter on the grid, or use RobustMPC."
-        )
+    if reason := identity.time_dependence(model):
+        raise ValueError(reason)
+
+
+def _require_writable(target: Path) -> None:
+    library_file.require_replaceable(target)
+    folder = next(one for one in target.resolve().parents if one.exists())
+    if not folder.is_dir():
+        raise NotADirectoryError(f"{target} cannot be written: {folder} is not a folder.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(f"{target} cannot be written: {folder} is read-only.")
+
+
+def _require_same_outcomes(
+    journal: Journal, done: list[int], job: Job, domain: Domain, offsets: Array
+) -> None:
+    """The probes of the fingerprint go where random plans do. This goes where the best ones did."""
+    for chunk in done[:: 1 + len(done) // _REPLAYED_CHUNKS]:
+        nodes = np.array(job.nodes(chunk))
+        rows = slice(None, None, 1 + len(nodes) // _REPLAYED_NODES)
+        records = Records(*(part[rows] for part in journal.chunk(chunk)))
+        givens = domain.givens(node_values(job.grid, nodes[rows]))
+        if identity.replay_difference(domain.model, givens, offsets, records):
+            raise journal.of_another_build()
 
 
 def _require_room(header: Header, target: Path | None) -> None:
@@ -208,7 +242,6 @@ def _require_room(header: Header, target: Path | None) -> None:
             limit = readable_bytes(MAX_BYTES_IN_MEMORY)
             raise LibraryError(f"{start}, and the limit in memory is {limit}. Give a path=.")
         return
-    library_file.require_replaceable(target)
     journal = _journal_path(target)
     free = shutil.disk_usage(next(folder for folder in journal.parents if folder.exists())).free
     if 2 * needed > free + (journal.stat().st_size if journal.is_file() else 0):
@@ -227,10 +260,10 @@ def _header(
     search: Search,
     size: int,
 ) -> Header:
-    model, points = domain.model, probe_points(domain, scales.controls)
+    model, points = domain.model, identity.probe_points(domain, offsets, scales.controls)
     description = {
-        "problem": outline(model),
-        "integration": integration(stated, model),
+        "problem": identity.outline(model),
+        "integration": identity.integration(stated, model),
         "grid": list(domain.grid.axes),
         "size": size,
         "uncertainty": "none" if uncertainty is None else repr(uncertainty),
@@ -242,8 +275,8 @@ def _header(
             "seed": int(search.seed),
         },
     }
-    values = probe_values(model, points)
-    return Header(description, domain.grid, domain.fixed, offsets, points, np.hstack(values))
+    values = identity.probe_values(model, points)
+    return Header(description, domain.grid, domain.fixed, offsets, points, values)
 
 
 def _fingerprint(header: Header, job: Job) -> str:

@@ -1,17 +1,18 @@
 """Running a job's chunks: in this process, in local worker processes, or on an executor."""
 
+import contextlib
 import itertools
 import os
 import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from typing import Any, Protocol
 
 from ..library import Records
-from .job import run_packed
+from .job import Job, one_at_a_time, run_packed
 
 
 class Executor(Protocol):
@@ -20,12 +21,17 @@ class Executor(Protocol):
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
 
 
+_RECONNECTING_SECONDS = 35.0
+_RESUME = "A build to a file keeps its finished chunks: run the same build again to resume."
+
 Finished = Generator[tuple[int, Records, float], None, None]
 
 
-def in_this_process(packed: bytes, chunks: Iterable[int]) -> Finished:
+def in_this_process(job: Job, chunks: Iterable[int]) -> Finished:
     for chunk in chunks:
-        yield chunk, *run_packed(packed, chunk)
+        with one_at_a_time:
+            records, seconds = job.run(chunk)
+        yield chunk, records, seconds
 
 
 def in_local_workers(packed: bytes, chunks: Iterable[int], workers: int) -> Finished:
@@ -44,25 +50,58 @@ def in_local_workers(packed: bytes, chunks: Iterable[int], workers: int) -> Fini
 
 def on_executor(packed: bytes, chunks: Iterable[int], executor: Executor, workers: int) -> Finished:
     """Keep a few chunks in flight for each worker, so that memory does not grow with the grid."""
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
+    client: Any = executor if hasattr(executor, "get_executor") else None  # Dask's
     waiting, running = iter(chunks), dict[Future, int]()
     try:
-        while True:
-            for chunk in itertools.islice(waiting, 3 * workers - len(running)):
-                running[executor.submit(run_packed, packed, chunk)] = chunk
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                records, seconds = future.result()
-                yield running.pop(future), records, seconds
-    except BrokenExecutor as error:
-        raise RuntimeError(
-            "A worker died. Finished chunks are kept: run the same build again to resume."
-        ) from error
+        with _explaining_losses(client):
+            pool = client.get_executor(pure=False) if client else executor
+            while True:
+                for chunk in itertools.islice(waiting, 3 * workers - len(running)):
+                    running[pool.submit(run_packed, packed, chunk)] = chunk
+                if not running:
+                    return
+                # What is given to a client as it loses its scheduler never finishes.
+                done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+                if not done and _is_cut_off(client):
+                    raise CancelledError
+                for future in sorted(done, key=Future.cancelled):
+                    records, seconds = future.result()
+                    yield running.pop(future), records, seconds
     finally:
-        for future in running:
+        for future in () if _is_cut_off(client) else running:
             future.cancel()
+
+
+def workers_of(executor: Executor) -> int:
+    """How many a Dask client has now; 0 for other executors."""
+    with _explaining_losses(executor):
+        return len(executor.nthreads()) if hasattr(executor, "nthreads") else 0
+
+
+def _is_cut_off(client: Any) -> bool:
+    return getattr(client, "status", "running") != "running"
+
+
+@contextlib.contextmanager
+def _explaining_losses(client: Any) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        kind = type(error)
+        if isinstance(error, BrokenExecutor) or kind.__name__ == "KilledWorker":
+            raise RuntimeError(f"A worker died. {_RESUME}") from error
+        # Dask is an extra, and its errors have no common base.
+        is_dasks = kind.__module__.startswith(("distributed", "tornado"))
+        if is_dasks or isinstance(error, CancelledError | OSError):
+            # A client that is closed while it tries to reconnect logs a traceback.
+            deadline = time.monotonic() + _RECONNECTING_SECONDS
+            while getattr(client, "status", "") == "connecting" and time.monotonic() < deadline:
+                time.sleep(0.1)
+            cause = f" ({error})" * bool(str(error))
+            raise RuntimeError(
+                f"The cluster was lost, or cancelled the work{cause}. {_RESUME}"
+            ) from error
+        raise
 
 
 def _end_with(parent: int) -> None:

@@ -32,8 +32,13 @@ class Job:
 
     @cached_property
     def packed(self) -> bytes:
-        """What `run_packed` takes."""
-        return pickle.dumps(self)
+        """What `run_packed` takes; empty if the model cannot leave this process."""
+        try:
+            packed = pickle.dumps(self)
+            pickle.loads(packed)
+        except RuntimeError:
+            return b""
+        return packed
 
     @cached_property
     def chunk_nodes(self) -> int:
@@ -53,6 +58,11 @@ class Job:
         """Random points of the grid's range, at which to measure what interpolation loses."""
         shape = min(self.chunk_nodes, _OFF_GRID_POINTS), len(self.grid.axes)
         return np.random.default_rng(self.search.seed).uniform(*grid_range(self.grid), shape)
+
+    def require_ordered_bounds(self) -> None:
+        """Refuse now the crossed bounds that some chunk would meet."""
+        for chunk in range(self.chunks):
+            self.space.limits_at(node_values(self.grid, self.nodes(chunk)))
 
     def run(self, chunk: int) -> tuple[Records, float]:
         """The records of `chunk`, or of the `OFF_GRID` points, and the seconds of the search."""
@@ -83,14 +93,20 @@ class Job:
 
 _unpacked: dict[bytes, Job] = {}
 # Neither CasADi nor IPOPT's linear solver may run in two threads of one process.
-_one_at_a_time = threading.Lock()
+one_at_a_time = threading.Lock()
 
 
 def run_packed(packed: bytes, chunk: int) -> tuple[Records, float]:
     """Run a chunk of a pickled job. A worker unpacks and compiles each job once."""
     key = hashlib.sha256(packed).digest()
-    with _one_at_a_time:
+    with one_at_a_time:
         if key not in _unpacked:
             _unpacked.clear()
-            _unpacked[key] = pickle.loads(packed)
+            try:
+                _unpacked[key] = pickle.loads(packed)
+            except RuntimeError as error:
+                raise ValueError(
+                    "A worker cannot load the model. It needs the same CasADi, and any external "
+                    f"library that the model calls ({str(error).splitlines()[-1]})."
+                ) from None
         return _unpacked[key].run(chunk)

@@ -4,7 +4,10 @@ SQLite gives this atomic commits, and a lock that dies with its process, on ever
 """
 
 import contextlib
+import errno
 import sqlite3
+import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +25,9 @@ class Journal:
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
         with self._explained():
-            self._database = sqlite3.connect(path or ":memory:", timeout=0.2, isolation_level=None)
+            self._database = sqlite3.connect(
+                _address(path), timeout=0.2, isolation_level=None, uri=True
+            )
         try:
             with self._explained():
                 self._claim(fingerprint)
@@ -43,14 +48,21 @@ class Journal:
                 "REPLACE INTO chunks VALUES (?, ?, ?)", (chunk, zlib.crc32(data), data)
             )
 
-    def records(self) -> Iterator[Records]:
-        """Every chunk, in order."""
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
+    def chunk(self, number: int) -> Records:
         with self._explained():
-            for (data,) in self._database.execute("SELECT data FROM chunks ORDER BY number"):
-                parts = np.hsplit(np.frombuffer(data, "<f8").reshape(-1, ends[-1]), ends[:-1])
-                shapes = self._shapes.values()
-                yield Records(*(p.reshape(-1, *s) for p, s in zip(parts, shapes, strict=True)))
+            (data,) = self._database.execute(
+                "SELECT data FROM chunks WHERE number = ?", (number,)
+            ).fetchone()
+        shapes = self._shapes.values()
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes])
+        parts = np.hsplit(np.frombuffer(data, "<f8").reshape(-1, ends[-1]), ends[:-1])
+        return Records(*(p.reshape(-1, *s) for p, s in zip(parts, shapes, strict=True)))
+
+    def of_another_build(self) -> LibraryError:
+        return LibraryError(
+            f"{self._path} holds an unfinished build with other settings or another problem. "
+            "Run that build again to resume it, or delete the file to start anew."
+        )
 
     def close(self) -> None:
         self._database.close()
@@ -76,10 +88,7 @@ class Journal:
         elif execute("SELECT 1 FROM chunks LIMIT 1").fetchone() and execute(
             "SELECT fingerprint FROM settings"
         ).fetchone() != (fingerprint,):
-            raise LibraryError(
-                f"{self._path} holds an unfinished build with other settings or another problem. "
-                "Run that build again to resume it, or delete the file to start anew."
-            )
+            raise self.of_another_build()
         execute("DELETE FROM settings")
         execute("INSERT INTO settings VALUES (?)", (fingerprint,))
         execute("COMMIT")
@@ -101,6 +110,26 @@ class Journal:
             raise LibraryError(
                 f"{self._path} is damaged, or not an unfinished build ({error}). Delete it."
             ) from None
+
+
+def _address(path: Path | None) -> str:
+    """On a file system without locks, SQLite would take their absence for another build."""
+    if path is None:
+        return ":memory:"
+    return path.as_uri() + "?nolock=1" * (not _has_locks(path.parent))
+
+
+def _has_locks(folder: Path) -> bool:
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            fcntl.lockf(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+    return True
 
 
 def out_of_room(path: Path | None, cause: Exception) -> OSError:

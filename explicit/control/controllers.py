@@ -57,6 +57,10 @@ class ExplicitMPC(Controller):
         super().__init__(problem, offsets, preference, reference, scales, tuner)
         self._foreseen()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.lookup.library.check(self.problem)  # a copy opens the file anew
+
     def _first_model(self, problem: Problem) -> Model:
         return self.lookup.library.store.as_built(model_of(problem))
 
@@ -96,6 +100,10 @@ class HybridMPC(RobustMPC):
         self.lookup = Lookup.read(problem, library, blend, tables)
         self._needs_rk4 = settings.get("solver") == "native"
         super().__init__(problem, uncertainty or Samples(self.lookup.library.scenarios), **settings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.lookup.library.check(self.problem)  # a copy opens the file anew
 
     def _first_model(self, problem: Problem) -> Model:
         built = self.lookup.library.store.as_built(model_of(problem))

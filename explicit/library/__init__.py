@@ -1,11 +1,10 @@
 """A library of plans: its grid, its file, its identity, and blending between its nodes."""
 
-from . import library_file
+from . import identity, library_file
 from .blending import BLENDS, TABLES, TIE, Neighbourhood, Stored, worst_cases
 from .control_ranges import control_range, finite_range, random_plan
 from .domain import Domain, situation_at
 from .grid import Grid, Indices, adjacent, grid_range, node_values, spread_nodes
-from .identity import integration, outline, probe_points, probe_values
 from .library import Library, representative
 from .library_file import (
     Header,
@@ -32,12 +31,9 @@ __all__ = [
     "control_range",
     "finite_range",
     "grid_range",
-    "integration",
+    "identity",
     "library_file",
     "node_values",
-    "outline",
-    "probe_points",
-    "probe_values",
     "random_plan",
     "representative",
     "situation_at",

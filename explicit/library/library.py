@@ -12,9 +12,7 @@ from ocp.model import Conditions, Now, check_names, model_of, read_conditions
 from robust import Front
 from robust.uncertainty import by_given
 
-from . import identity
 from .grid import Grid, node_values, position
-from .library_file import LibraryError
 from .store import Store
 
 if TYPE_CHECKING:
@@ -90,6 +88,8 @@ class Library:
         ------
         LibraryError
             If the file is truncated, corrupted, not a library, or of a newer format.
+        OSError
+            If it cannot be read just now, as while another program writes to it.
         """
         return cls(Path(path))
 
@@ -157,17 +157,7 @@ class Library:
 
     def check(self, problem: Problem) -> None:
         """Raise `LibraryError` unless the library was built for `problem`."""
-        header = self.store.header
-        if difference := identity.difference(
-            identity.as_built(model_of(problem), header.description),
-            header.description["problem"],
-            header.probe_points,
-            header.probe_values,
-        ):
-            raise LibraryError(
-                f"{self.store.reader.name} was built for another problem: {difference}. "
-                "Build a library for this one."
-            )
+        self.store.require_built_for(model_of(problem))
 
     def verify(self) -> None:
         """Read every node, and raise `LibraryError` if a checksum fails."""

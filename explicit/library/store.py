@@ -6,15 +6,17 @@ from typing import IO, Any
 
 import numpy as np
 
+from ocp.checks import Array
 from ocp.model import Model, Scheme
 
 from ..symmetry import Reduction
 from . import identity
 from .domain import Domain
-from .grid import Indices
-from .library_file import Reader, Records, corrupted
+from .grid import Indices, node_values, spread_nodes
+from .library_file import LibraryError, Reader, Records, corrupted
 
 _CACHE_BYTES = 64 * 2**20
+_REPLAYED_NODES = 12
 
 
 class Store:
@@ -46,6 +48,7 @@ class Store:
         except Exception as error:
             self.reader.close()
             raise corrupted(self.reader.name, error) from None
+        self._accepted: Model | None = None
         block, read = header.block, self.reader.read
         self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(
             lambda number: read(number * block, (number + 1) * block)
@@ -54,6 +57,51 @@ class Store:
     def as_built(self, model: Model) -> Model:
         """`model` with the integrator that gives the stored outcomes."""
         return identity.as_built(model, self.header.description)
+
+    def require_built_for(self, stated: Model) -> None:
+        """Raise `LibraryError` unless the plans are those of this model."""
+        if reason := identity.time_dependence(stated):
+            raise LibraryError(reason)
+        model, header = self.as_built(stated), self.header
+        if self._accepted is model:
+            return
+        nodes = spread_nodes(header.grid, _REPLAYED_NODES)
+        sample = self._givens(nodes), header.offsets, self.records(nodes)
+        measured = "integration" in header.description
+        tolerance = (
+            identity.TOLERANCE
+            if measured
+            else identity.tolerance_of_format_1(model, header.probe_values)
+        )
+        if difference := (
+            identity.outline_difference(model, header.description)
+            or identity.probe_difference(model, header.probe_points, header.probe_values, tolerance)
+            or identity.replay_difference(model, *sample, tolerance)
+        ):
+            raise LibraryError(
+                f"{self.reader.name} was built for another problem: {difference}. "
+                "Build a library for this one."
+            )
+        unchecked_rk4 = not measured and model.scheme_is_open and not model.implicit
+        if unchecked_rk4 and identity.wrongly_integrated(model, *sample):
+            raise LibraryError(
+                f"{self.reader.name} was built with an integrator that fails on this problem, so "
+                "its plans are wrong. Build it again: a build now chooses the integrator."
+            )
+        self._accepted = model
+        self.reader.replays = lambda first, records: (
+            not identity.replay_difference(
+                model,
+                self._givens(first + np.arange(len(records.counts))),
+                header.offsets,
+                records,
+                tolerance,
+            )
+        )
+        self._block.cache_clear()
+
+    def _givens(self, nodes: Indices) -> Array:
+        return self.domain.givens(node_values(self.header.grid, nodes))
 
     def records(self, nodes: Indices) -> Records:
         places = (divmod(node, self.header.block) for node in nodes.tolist())

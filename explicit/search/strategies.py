@@ -38,6 +38,8 @@ class Search:
         if self.evaluations is not None:
             checks.integer("evaluations", self.evaluations, most=_MOST_EVALUATIONS)
         checks.integer("seed", self.seed, least=0)
+        if not isinstance(self.polish, int | np.bool_):
+            raise TypeError(f"polish must be True or False, got {self.polish!r}.")
 
     def budget(self, genes: int) -> int:
         """The evaluations at each node of a library."""

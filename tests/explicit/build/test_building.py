@@ -1,5 +1,7 @@
 """One seed gives one library, whoever does the work and however often it is interrupted."""
 
+import errno
+import fcntl
 import os
 import resource
 import shutil
@@ -7,18 +9,20 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
+import casadi as ca
 import h5py
 import numpy as np
 import pytest
 
-from explicit import Grid, LibraryError, build_library
+from explicit import Evolution, Grid, LibraryError, build_library
 from explicit.build import job
 from explicit.build.journal import Journal
 from explicit.library import library_file
+from ocp import Problem
 
 # No main guard. It stalls after its second chunk, for the test to stop it there.
 SCRIPT = """
@@ -188,3 +192,77 @@ def test_a_dask_cluster_that_loses_a_worker(cart_library, build, tmp_path, monke
     assert killed
     assert list((tmp_path / "theirs" / "compiled").iterdir())
     assert arrays(library.path) == arrays(cart_library.path)
+
+
+class Losing(ThreadPoolExecutor):
+    """After the first chunk it cancels all work, as a Dask client does without its scheduler."""
+
+    def submit(self, function, packed, chunk):
+        if not chunk:
+            return super().submit(function, packed, chunk)
+        future = Future()
+        future.cancel()
+        future.set_running_or_notify_cancel()
+        return future
+
+
+def test_a_lost_cluster_says_how_to_resume(cart_library, build):
+    with Losing(1) as executor, pytest.raises(RuntimeError, match=r"cluster was lost.*resume"):
+        build(executor=executor)
+    assert arrays(build(workers=1).path) == arrays(cart_library.path)
+
+
+def test_a_file_system_without_locks(monkeypatch, tmp_path, cart_library):
+    def no_locks(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    path, header = tmp_path / "a b?.unfinished", cart_library.store.header
+    with closing(Journal(path, header, "")):  # its lock stands for one that cannot be had
+        monkeypatch.setattr(fcntl, "lockf", no_locks)
+        with closing(Journal(path, header, "")) as journal:
+            assert journal.finished() == set()
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_callback_builds_here_and_is_refused_for_workers():
+    class Halving(ca.Callback):
+        def eval(self, arguments):
+            return [arguments[0] / 2]
+
+    halve = Halving()
+    halve.construct("halve", {"enable_fd": True})
+    problem = Problem(steps=1, discrete=True)
+    x, u = problem.state("x"), problem.control("u", bounds=(-1, 1))
+    problem.dynamics(x=halve(x) + u)
+    problem.minimize("miss", terminal=x**2)
+    settings = {"size": 1, "search": Evolution(100), "progress": False}
+    library = build_library(problem, None, Grid(x=[4]), **settings)
+    assert library.front({"x": 4}).outcomes.item() == 1
+    with pytest.raises(ValueError, match="cannot be sent to a worker"):
+        build_library(problem, None, Grid(x=[4]), workers=2, **settings)
+
+
+@pytest.mark.parametrize(
+    ("argument", "message"),
+    [
+        ({"path": 3}, "path must be"),
+        ({"path": Path(__file__) / "a.h5"}, "is not a folder"),
+        ({"fixed": [2.0]}, "fixed must"),
+        ({"executor": ThreadPoolExecutor}, "executor must be"),
+        ({"seed": -1}, "seed"),
+        ({"size": 0}, "size"),
+    ],
+)
+def test_arguments_are_checked_before_any_chunk(build, chunks_run, argument, message):
+    with pytest.raises((TypeError, ValueError, OSError), match=message):
+        build(**argument)
+    assert not chunks_run
+
+
+def test_bounds_that_cross_at_a_late_node_are_refused_before_any_chunk(chunks_run):
+    problem = Problem()
+    p = problem.parameter("p")
+    problem.minimize("size", terminal=problem.control("u", bounds=(0.5, (p - 555) ** 2)))
+    with pytest.raises(ValueError, match=r"crossed at the node \[555"):
+        build_library(problem, None, Grid(p=np.arange(600)), progress=False)
+    assert not chunks_run

@@ -19,6 +19,8 @@ from explicit import (
 from ocp import Problem
 from robust import efficient_set
 
+slow = pytest.mark.slow
+
 
 def lag(rate, **options):
     problem = Problem(horizon=1.0, steps=2, **options)
@@ -32,7 +34,10 @@ def build(problem, grid, **options):
     return build_library(problem, None, grid, size=4, progress=False, **options)
 
 
-@pytest.mark.parametrize(("rate", "integrator"), [(4, "rk4"), (30, "rk4"), (1000, "implicit")])
+@pytest.mark.parametrize(
+    ("rate", "integrator"),
+    [(4, "rk4"), pytest.param(30, "rk4", marks=slow), pytest.param(1000, "implicit", marks=slow)],
+)
 def test_an_open_integrator_is_chosen_and_controllers_begin_from_it(rate, integrator):
     problem = lag(rate)
     library = build(problem, Grid(x=[0, 1]), search=Evolution(200))
@@ -53,6 +58,7 @@ def test_an_open_integrator_is_chosen_and_controllers_begin_from_it(rate, integr
         library.check(lag(rate, substeps=1))
 
 
+@slow
 def test_stiffness_at_one_end_of_the_grid_is_seen():
     problem = Problem(horizon=1.0, steps=2)
     x, u = problem.state("x"), problem.control("u", bounds=(0, 1e-9))
@@ -86,7 +92,12 @@ def servo(length, force, bounds, drift=0.0):
 
 
 @pytest.mark.parametrize(
-    ("length", "force", "bound"), [(1, 1, 1e9), (1e6, 1e-6, np.inf), (1e-6, 1e6, 1e9 * 1e6)]
+    ("length", "force", "bound"),
+    [
+        pytest.param(1, 1, 1e9, marks=slow),
+        pytest.param(1e6, 1e-6, np.inf, marks=slow),
+        (1e-6, 1e6, 1e15),
+    ],
 )
 def test_units_and_far_bounds_do_not_change_the_plans(length, force, bound):
     problem = servo(length, force, (-bound, bound))

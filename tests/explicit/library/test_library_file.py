@@ -14,8 +14,10 @@ from robust import Box, evaluate
 STORED = Path(__file__).parents[1] / "format-1.h5"
 
 
-def stored_problem(gain=1.0, weight=0.1, limit=2.0, push=1.0, mass=1.0, steps=3, name="x"):
-    problem = Problem(horizon=1, steps=steps)
+def stored_problem(
+    gain=1.0, weight=0.1, limit=2.0, push=1.0, mass=1.0, steps=3, name="x", **options
+):
+    problem = Problem(horizon=1, steps=steps, **options)
     x, m = problem.state(name), problem.parameter("m", default=mass)
     u = problem.control("u", bounds=(-push, push))
     problem.dynamics(**{name: u / m - gain * ca.sin(x)})
@@ -41,6 +43,20 @@ def test_a_file_of_format_1_opens_whole_and_knows_its_problem():
         library.verify()
 
 
+def test_a_file_of_format_2_opens_whole_and_knows_its_integrator():
+    """Never rebuild that file either."""
+    problem = stored_problem(gain=8.0)
+    with Library.open(STORED.with_name("format-2.h5")) as library:
+        library.verify()
+        assert (library.settings["integrator"], library.settings["substeps"]) == ("rk4", 8)
+        front = library.front({"x": -1})
+        again = evaluate(
+            stored_problem(gain=8.0, substeps=8), Box(x=(-0.1, 0.1)), {"x": -1}, front.plans
+        )
+        assert front.worst_case == pytest.approx(again.worst_case, rel=1e-9)
+        assert ExplicitMPC(problem, library).step({"x": -0.7}).choices["substeps"] == 8
+
+
 @pytest.mark.parametrize(
     ("change", "difference"),
     [
@@ -60,7 +76,7 @@ def test_another_problem_is_refused(change, difference):
 
 def test_the_layout_is_as_documented(cart_library):
     with h5py.File(cart_library.path) as file:
-        assert dict(file.attrs) == {"format": b"paretompc-library", "version": 1}
+        assert dict(file.attrs) == {"format": b"paretompc-library", "version": 2}
         assert file["plans"].shape == (41 * 25, 6, 4, 1)
         node = 30 * 25 + 9
         front = cart_library.front({"x": file["grid/0"][30], "v": file["grid/1"][9]})
@@ -70,7 +86,7 @@ def test_the_layout_is_as_documented(cart_library):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["version"] = 2
+        file.attrs["version"] = 3
 
 
 def linked(path):
@@ -87,7 +103,7 @@ def linked(path):
         (lambda path: path.write_bytes(b""), "is truncated"),
         (lambda path: path.write_text("x,y\n1,2\n"), "not an HDF5 file"),
         (lambda path: h5py.File(path, "w").close(), "HDF5 file, but not a paretompc library"),
-        (newer, "newer format version 2.*Upgrade"),
+        (newer, "newer format version 3.*Upgrade"),
         (linked, "corrupted"),
     ],
 )

@@ -1,0 +1,87 @@
+"""All that identifies a problem but the values of its equations: names, sizes and integrator."""
+
+from typing import Any
+
+import numpy as np
+
+from ocp import Problem
+from ocp.model import Model, Scheme, depends, model_of, stack
+
+
+def outline(model: Model) -> dict[str, Any]:
+    """All about `model` that is not an equation, as JSON."""
+    groups = {
+        "states": model.states,
+        "algebraics": model.algebraics,
+        "controls": model.controls,
+        "parameters": model.parameters,
+    }
+    return {
+        **{kind: [[one.name, one.size] for one in group] for kind, group in groups.items()},
+        "objectives": [
+            [o.name, "minimize" if o.sign > 0 else "maximize"] for o in model.objectives
+        ],
+        "horizon": "free" if model.free_time else model.duration,
+        "steps": model.steps,
+        "inputs": "linear" if model.linear_inputs else "held",
+        "constraints": [[one.nodes.start, one.nodes.stop - 1, one.penalty] for one in model.limits],
+        "parameter defaults": [
+            None if np.isnan(v) else v for v in model.parameters.defaults.tolist()
+        ],
+    }
+
+
+def skeleton(stored: dict[str, Any]) -> Model:
+    """A model with the names and sizes of an outline and no equations, to read `now` with."""
+    problem = Problem(stored["horizon"], stored["steps"], inputs=stored["inputs"])
+    for name, size in stored["states"]:
+        problem.dynamics(**{name: 0 * problem.state(name, size=size)})
+    for name, size in stored["controls"]:
+        problem.control(name, size=size)
+    for name, size in stored["parameters"]:
+        problem.parameter(name, size=size)
+    for name, sense in stored["objectives"]:
+        {"minimize": problem.minimize, "maximize": problem.maximize}[sense](name, terminal=0)
+    return model_of(problem)
+
+
+def integration(stated: Model, used: Model) -> dict[str, Any]:
+    """The integrator that a problem states, and the one that its library was built with."""
+    return {
+        "stated": stated.scheme._asdict(),
+        "used": used.scheme._asdict(),
+        "discrete": used.discrete,
+    }
+
+
+def as_built(model: Model, description: dict[str, Any]) -> Model:
+    """`model` with the integrator that a build chose, if it leaves the same choice open."""
+    stored = description.get("integration")
+    if stored and model.scheme_is_open and model.scheme == Scheme(**stored["stated"]):
+        return model.integrated_by(Scheme(**stored["used"]))
+    return model
+
+
+def outline_difference(model: Model, description: dict[str, Any]) -> str:
+    """How `model` differs from the problem of this description; empty if it does not."""
+    stored = description["problem"]
+    for key, own in outline(model).items():
+        if stored[key] != own:
+            detail = "" if key == "constraints" else f" ({stored[key]} there, {own} here)"
+            return f"the {key} differ{'s' * (not key.endswith('s'))}{detail}"
+    if "integration" in description:
+        used = Scheme(**description["integration"]["used"])
+        if model.scheme != used:
+            return f"the integrator differs ({used} there, {model.scheme} here)"
+    return ""
+
+
+def time_dependence(model: Model) -> str:
+    """Why no library can hold `model`, if it depends on time; else empty."""
+    timed = depends(stack(model.equations.values()), model.point.time)[:, 0]
+    if not timed.any():
+        return ""
+    return (
+        f"A library serves all times alike, but {list(model.equations)[timed.argmax()]} "
+        "depends on time. Make the varying quantity a parameter on the grid, or use RobustMPC."
+    )
