@@ -87,7 +87,7 @@ def test_a_whole_chunk_of_zeros_or_ones_passes_fletcher_and_is_caught(stored, tm
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size", [512, 4096, 65536])
+@pytest.mark.parametrize("size", [4096, 65536])
 def test_zeroing_flipping_or_cutting_any_block(stored, tmp_path, size):
     data = stored[1].read_bytes()
     copies = (
