@@ -10,12 +10,23 @@ import numpy as np
 from ocp.checks import Array
 from ocp.model import Model, stack
 from ocp.solver import KEPT_START, Attempt, Start, Tuner, difficulty, held_still
-from ocp.transcription import Accuracy, Layout, Scales, Situation, Sizes, probe_sizes, scales_for
+from ocp.transcription import (
+    Accuracy,
+    Layout,
+    Scales,
+    Situation,
+    Sizes,
+    Trajectory,
+    probe_sizes,
+    scales_for,
+)
 
 from ..library import Domain, control_range, node_values, spread_nodes
-from ..search import Evolution, SearchSpace
+from ..search import Evolution, Population, SearchSpace
 
 _NODES, _PLANS, _EVALUATIONS = 16, 3, 256
+# The scale 1 stands for all ordinary sizes, so it gives way only to one beyond them.
+_MOST_WIDENINGS, _WIDENING, _PAST_ORDINARY = 4, 4.0, 32.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +54,10 @@ def calibrate(domain: Domain, offsets: Array, polish: bool) -> Calibration:
         situations = [own.situation(at, offsets) for at in coordinates]
         scales = _scales(situations, own.givens(coordinates))
         space = _search_space(own, offsets, scales, polish)
+        population, controls = _pilot(own, space, coordinates, scales.controls)
+        scales = scales._replace(controls=controls)
         situations = [replace(one, measured=scales) for one in situations]
-        return Calibration(model, scales, space), _hardest_plan(space, coordinates, situations)
+        return Calibration(model, scales, population.space), _hardest_plan(population, situations)
 
     def hardest(situation: Situation, earlier: list[Start]) -> Attempt:
         return tried(situation.model)[1]
@@ -79,13 +92,73 @@ def _scales(situations: list[Situation], givens: Array) -> Scales:
     lower, upper = control_range(model, givens, model.controls.scale / 8, far_bounds=True)
     room = (upper - lower).max(axis=0)
     sizes = sizes._replace(controls=np.where(np.isnan(sizes.controls), room, sizes.controls))
-    each = (scales_for(sizes, still) for still in stills)
-    return Scales(*(np.max(part, axis=0) for part in zip(*each, strict=True)))
+    each = (scales_for(sizes, _moved(still, sizes)) for still in stills)
+    return Scales(*(np.sort(part, axis=0)[len(stills) // 2] for part in zip(*each, strict=True)))
 
 
-def _hardest_plan(space: SearchSpace, coordinates: Array, situations: list[Situation]) -> Attempt:
+def _moved(still: Trajectory, sizes: Sizes) -> Trajectory:
+    """At rest a limit on a norm has no slope, and so shows no scale."""
+    controls, variables = map(np.nan_to_num, sizes)
+    return replace(
+        still, decision=(still.plan + controls).ravel(), variables=still.variables + variables
+    )
+
+
+def _pilot(
+    domain: Domain, space: SearchSpace, coordinates: Array, scale: Array
+) -> tuple[Population, Array]:
+    """The short search, and the controls' scales that served it best.
+
+    A probe holds its input, and so meets a limit that a plan with far larger inputs would keep.
+    """
+    model, givens = domain.model, domain.givens(coordinates)
+
+    def explored(scale: Array) -> Population:
+        scaled = replace(space, scale=np.tile(scale, model.plan_rows))
+        return Evolution().explore(scaled, coordinates, _PLANS, _EVALUATIONS, polish=False)
+
+    best = explored(scale)
+    for _ in range(_MOST_WIDENINGS):
+        factor = np.where(scale == 1, _PAST_ORDINARY, _WIDENING)
+        wider = np.where(np.isnan(model.controls.declared_scale), factor * scale, scale)
+        if np.array_equal(control_range(model, givens, scale), control_range(model, givens, wider)):
+            break
+        other = explored(wider)
+        # In ordinary units the search gets there from the scale 1.
+        is_ordinary = (scale == 1).all() and _largest_move(other) <= _PAST_ORDINARY
+        if is_ordinary or _wins(other, best) <= _wins(best, other):
+            break
+        best, scale = other, wider
+    return best, scale
+
+
+def _largest_move(population: Population) -> float:
+    """From rest, at the median node."""
+    archives = population.archives
+    nodes = zip(archives.plans, archives.counts, population.idle, strict=True)
+    return float(
+        np.median([np.abs(plans[:count] - idle).max(initial=0) for plans, count, idle in nodes])
+    )
+
+
+def _wins(first: Population, second: Population) -> int:
+    """At how many nodes `first` violates less, or else gets further in the objectives."""
+    wins, pair = 0, (first.archives, second.archives)
+    for node in range(len(first.nodes)):
+        own, other = (one.violations[node] for one in pair)
+        if own or other:
+            wins += own < other
+            continue
+        ours, theirs = (one.outcomes[node, : one.counts[node]].max(axis=1) for one in pair)
+        spread = np.ptp(np.vstack([ours, theirs]), axis=0)
+        wins += (
+            (theirs.min(axis=0) - ours.min(axis=0)) / np.where(spread > 0, spread, 1)
+        ).sum() > 0
+    return int(wins)
+
+
+def _hardest_plan(population: Population, situations: list[Situation]) -> Attempt:
     """Of the efficient plans at the nodes, the one that is integrated worst."""
-    population = Evolution().explore(space, coordinates, _PLANS, _EVALUATIONS, polish=False)
     archives, found = population.archives, []
     for node, situation in enumerate(situations):
         plans = archives.plans[node, : archives.counts[node]]

@@ -1,7 +1,8 @@
 """The stochastic search for efficient plans: the archiver and its operators."""
 
 from .plain_archiver import Archive
+from .population import Population
 from .search_space import SearchSpace
 from .strategies import Evolution, RandomSearch, Search
 
-__all__ = ["Archive", "Evolution", "RandomSearch", "Search", "SearchSpace"]
+__all__ = ["Archive", "Evolution", "Population", "RandomSearch", "Search", "SearchSpace"]

@@ -109,6 +109,25 @@ def test_units_and_far_bounds_do_not_change_the_plans(length, force, bound):
         assert not front.violation.any()
 
 
+def test_inputs_far_larger_than_any_that_could_be_held_are_found():
+    """The limit is on the first input alone, and the last one can meet the goal exactly."""
+    problem = Problem(steps=2, discrete=True)
+    x, before = problem.state("x"), problem.state("before", initial=0, bounds=(None, 1e3))
+    problem.dynamics(x=problem.control("u"), before=x)
+    problem.minimize("miss", terminal=(x - 1e6) ** 2, stage=before**2)
+    library = build(problem, Grid(x=[0, 1]))
+    assert library.front({"x": 0}).plans[0, -1, 0] == pytest.approx(1e6, rel=1e-2)
+
+
+def test_a_limit_on_a_square_holds_in_small_units():
+    problem = Problem()
+    u = problem.control("u")
+    problem.minimize("miss", terminal=(1e6 * u - problem.parameter("goal")) ** 2)
+    problem.constraint("norm", u**2 <= 1e-12)
+    library = build(problem, Grid(goal=[0, 3]))
+    assert library.front({"goal": 3}).plans.item(0) == pytest.approx(1e-6, rel=1e-2)
+
+
 @pytest.mark.parametrize(
     ("length", "bounds", "drift", "fault"),
     [
