@@ -107,7 +107,7 @@ def test_a_filter_and_a_controller_are_copied_with_one_problem(copied, cart):
 @pytest.mark.parametrize("settings", [{}, {"time_limit": 1e3}, {"solver": "native"}], ids=str)
 def test_controllers_of_one_problem_work_in_separate_threads(settings, cart):
     def drive(start):
-        run = simulate(RobustMPC(cart, NOISE, **settings), {"x": start, "v": 0.0}, 3.2)
+        run = simulate(RobustMPC(cart, NOISE, **settings), {"x": start, "v": 0.0}, 6.0)
         return run["u"] if run.success else np.nan
 
     starts = [-1.0, -0.3, 0.3, 1.0]

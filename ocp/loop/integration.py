@@ -1,6 +1,7 @@
 """A model's equations, solved to the same relative accuracy in any units."""
 
 import contextlib
+import threading
 
 import casadi as ca
 import numpy as np
@@ -94,10 +95,15 @@ class Integration:
         self._fallbacks = [self._newton]
         if not model.algebraics.size:
             self._fallbacks.append(_sundials(model, without_slopes))
+        self._one_at_a_time = threading.Lock()  # CasADi's Sundials shares memory between calls
         self._declared = np.concatenate([model.states.scale, model.algebraics.scale])
 
     def __call__(self, point: Point) -> Array:
         """The state one step after `point`; NaN if there is none."""
+        with self._one_at_a_time:
+            return self._state_after(point)
+
+    def _state_after(self, point: Point) -> Array:
         measured, coupling = self._equations.sizes(point)
         measured = np.maximum(measured, self._equations.sizes(self._driven_on(point))[0])
         sizes = self._usable(measured, self._declared)

@@ -31,7 +31,7 @@ def explain(situation: Situation, start: Start, attempt: Attempt) -> str:
     if not isinstance(situation.method, Collocation) and attempt.status != OUT_OF_TIME:
         for decision in (start.decision, attempt.trajectory.decision):
             accuracy = Accuracy(situation.roll_out(decision))
-            if accuracy.unstable or accuracy.error == np.inf:
+            if accuracy.blows_up:
                 return f"No plan was found, and {advice_on_integration(situation, accuracy)}."
     if attempt.status == NOT_FINITE:
         stopped = Start.at(attempt.trajectory)

@@ -27,6 +27,10 @@ _IPOPT = {
     "constr_viol_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-6,
     "honor_original_bounds": "yes",
+    # Scenarios that are not the worst weigh next to nothing, and stiff rows weigh a lot. IPOPT's
+    # own threshold of 1e-6 loses those digits. It then takes the linear system for singular,
+    # regularises it at every iteration, and crawls.
+    "mumps_pivtol": 1e-2,
 }
 QUIET = {
     "print_time": False,

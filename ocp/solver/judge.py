@@ -24,7 +24,7 @@ def judge(situation: Situation, found: Trajectory) -> Verdict:
     """Check that `found` is finite, within its bounds, feasible and integrated accurately."""
     collocated = isinstance(situation.method, Collocation)
     accuracy, actuators = Accuracy(found, collocated), situation.actuators
-    blows_up, fault = accuracy.unstable and not collocated, ""
+    blows_up, fault = accuracy.blows_up and not collocated, ""
     if blows_up or accuracy.is_worse_than(USELESS):
         fault = advice_on_integration(situation, accuracy)
     elif not found.finite:

@@ -30,7 +30,7 @@ class Way(Enum):
     CLOSE = auto()
     """With hardly a barrier, which would push it out of the start's basin."""
     CAREFUL = auto()
-    """With stable pivots, and bounds that are not relaxed."""
+    """With another barrier rule, and bounds that are not relaxed."""
 
 
 _WARM: dict[str, Any] = {
@@ -46,7 +46,7 @@ _OPTIONS: dict[Way, dict[str, Any]] = {
     Way.WARM: _WARM,
     Way.COLD: {},
     Way.CLOSE: {"mu_init": 1e-6, "max_iter": 100} | from_duals(1e-6),
-    Way.CAREFUL: {"mumps_pivtol": 1e-2, "bound_relax_factor": 0.0, "mu_strategy": "adaptive"},
+    Way.CAREFUL: {"max_iter": 300, "bound_relax_factor": 0.0, "mu_strategy": "adaptive"},
 }
 
 

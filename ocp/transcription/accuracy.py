@@ -16,6 +16,7 @@ LITTLE_GROWTH = math.log(20)
 
 # Past this stiffness, RK4 costs more than the implicit integrator as the reference.
 _MOST_EXPLICIT_STIFFNESS = 64.0
+_HOPELESS_GROWTH = math.log(1e7)
 _SAMPLED_NODES = 12
 # Eigenvalues take the cube of the size. Past this many states the error alone is measured.
 _MOST_STATES = 500
@@ -53,6 +54,13 @@ class Accuracy:
         z = self._rates[self._rates.real <= 1e-6] / model.substeps
         return bool((np.abs(1 + z * (1 + z / 2 * (1 + z / 3 * (1 + z / 4)))) > 1 + 1e-5).any())
 
+    @property
+    def blows_up(self) -> bool:
+        """Whether RK4 is unstable, or breaks down where a finer integrator does not."""
+        if self._model.implicit or self._model.discrete:
+            return False
+        return self.unstable or self.error == np.inf
+
     @cached_property
     def growth(self) -> float:
         """The logarithm of the factor by which a perturbation can grow over the horizon."""
@@ -80,15 +88,36 @@ class Accuracy:
         model, found = self._model, self._trajectory
         if model.discrete or not len(self._known):
             return 0.0, 0.0
-        fine = model.integrated_by(self._reference)
+        states, costs = self._repeated
         with np.errstate(all="ignore"):
-            states, costs = (
-                part.reshape(len(found.variables), model.steps, -1)
-                for part in _mapped(fine, len(self._intervals))(self._intervals.ravel())
-            )
             if not (found.finite and np.isfinite(states).all() and np.isfinite(costs).all()):
                 return self._error_of_a_breakdown(states), 0.0
-            return self._error_of_states(states), self._error_of_costs(costs)
+            of_states = self._error_of_states(states)
+            runs_away = of_states > 0.1 and self._runs_away(states)
+            return np.inf if runs_away else of_states, self._error_of_costs(costs)
+
+    @cached_property
+    def drift(self) -> float:
+        """About how far the error of the states grows if the plan is applied in open loop.
+
+        It is 0 where no integrator would help, since the solver's own tolerance grows as large.
+        """
+        if self._model.discrete or not 1 < self.growth < _HOPELESS_GROWTH or self.error == np.inf:
+            return 0.0
+        size = self._model.states.size
+        defects = np.abs(self._trajectory.variables[:, 1:, :size] - self._repeated[0])
+        left = np.exp(self.growth * np.linspace(1, 0, self._model.steps + 1)[1:])
+        # Where the plant is stiff too, `errors` knows better which part is damped out.
+        local = float((defects / self.spread[:size]).sum(axis=1).max())
+        share = min(1.0, self.errors[0] / local) if self._implicit and local > 1e-4 else 1.0
+        return share * float((left @ defects / self.spread[:size]).max())
+
+    @cached_property
+    def _repeated(self) -> list[Array]:
+        """Each step by a finer integrator: its last state and its costs, (scenario, step, ...)."""
+        model, scenarios = self._model, len(self._trajectory.variables)
+        fine = _mapped(model.integrated_by(self._reference), len(self._intervals))
+        return [part.reshape(scenarios, model.steps, -1) for part in fine(self._intervals.ravel())]
 
     @cached_property
     def spread(self) -> Array:
@@ -140,6 +169,8 @@ class Accuracy:
     @cached_property
     def _reference(self) -> Scheme:
         model = self._model
+        if not self._trajectory.finite:  # the cause may lie within a step, unseen from its start
+            return Scheme(True, max(2 * model.substeps, 8))
         if model.algebraics.size or self.stiffness > _MOST_EXPLICIT_STIFFNESS:
             return Scheme(True, 2 * model.substeps)
         resolving = 2 ** math.ceil(math.log2(max(self.stiffness, 1)))
@@ -152,7 +183,17 @@ class Accuracy:
             np.isfinite(part).all(axis=2).ravel()[self._known]
             for part in (self._trajectory.variables[:, 1:, :size], states)
         )
-        return np.inf if (own != fine).any() or self._trajectory.finite else 0.0
+        parts = (own != fine).any() or self._trajectory.finite or self._runs_away(states)
+        return np.inf if parts else 0.0
+
+    def _runs_away(self, states: Array) -> bool:
+        """Whether some step ends orders of magnitude from where the finer integrator does."""
+        found, size = self._trajectory, self._model.states.size
+        start, own = found.variables[:, :-1, :size], found.variables[:, 1:, :size]
+        near = (
+            np.minimum(np.abs(own), np.abs(states)) + np.abs(start) + found.scales.variables[:size]
+        )
+        return bool((np.abs(own - states) > 100 * near).any())
 
     def _error_of_states(self, states: Array) -> float:
         found, size = self._trajectory, self._model.states.size

@@ -87,8 +87,12 @@ class Actuators:
 
 
 def has_rate_bounds(model: Model) -> bool:
-    sides = ca.vertcat(model.rates.lower, model.rates.upper)
-    return model.built_once("rate bounds", lambda: not all(map(is_infinite, sides.elements())))
+    def find() -> bool:
+        return not all(
+            map(is_infinite, ca.vertcat(model.rates.lower, model.rates.upper).elements())
+        )
+
+    return model.built_once("rate bounds", find)
 
 
 def bounds_evaluator(model: Model, layout: Layout) -> Buffered:

@@ -111,7 +111,7 @@ def efficient_set(
         return max(attempts, key=lambda one: difficulty(situation, one.trajectory))
 
     tuner = Tuner.for_one_call(
-        "efficient_set", situation.model, method, "rollout" if search else "ipopt"
+        "efficient_set", situation.model, method, "rollout" if search else "ipopt once"
     )
     tuner.settle_or_raise(situation, hardest, guess)
     found = (attempt.trajectory for attempt in attempts)

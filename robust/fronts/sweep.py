@@ -130,7 +130,11 @@ class _Sweep:
                 aim = Aim(alone, Frame(known.frame.reference, _CLOSE_UP * known.frame.scale))
                 best = self._best_known(aim)
                 around = self._around(best, aim.merit, _END_VARIANTS)
-                self._solve(aim, [Start.at(best), *afar, *around])
+                found = self._minmax.solve(self._situation, aim, [Start.at(best), *afar, *around])
+                # The same end by other scales lies a little apart, and would take a plan's place.
+                gains = -np.diff(_corners(best, found.trajectory), axis=0)[0] / known.frame.scale
+                if gains @ alone > _SMALLEST or (gains.min() >= 0 and gains.max() > _SMALLEST):
+                    known.add(found)
             if (before.reference - known.frame.reference <= _SMALLEST * before.scale).all():
                 return
             self._broken = True

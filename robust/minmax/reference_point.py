@@ -20,10 +20,8 @@ _FIRST_MISMATCH, _LATER_MISMATCH = 1.1, 10.0
 _MOST_PASSES = 6
 # Within this factor of 1, the gaps in a declared frame suit IPOPT's tolerances as they are.
 _ORDINARY_GAP = 1e3
-# With recourse, every scenario but the worst weighs next to nothing, and so does its block of the
-# linear system. MUMPS's default pivots lose those digits; IPOPT then takes the system for singular,
-# regularises it at every iteration, and crawls.
-_STABLE_PIVOTS = {"mumps_pivtol": 1e-2}
+# The last scales seed the next only while the objectives are within this factor as sensitive.
+_SAME_SENSITIVITY = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +60,6 @@ class Minmax:
         self.goal = goal = formulation.goal
         # The ends of the front are found with the max-norm, whatever the distance.
         self._end_goal = Epigraph(goal.expectation, goal.recourse)
-        if goal.recourse and not goal.expectation:
-            options = {**_STABLE_PIVOTS, **options}
         self._solvers = {
             one: Solver(
                 one, options, guess, repeated=online, timed=timed, shared=formulation.shared
@@ -71,7 +67,8 @@ class Minmax:
             for one in (goal, self._end_goal)
         }
         self.deadline = np.inf
-        self._scale: Array | None = None
+        self._seed: tuple[Array, Array] | None = None
+        """The last scales, and the sensitivities that they were found at."""
         self._gap: tuple[Scales | None, float] = None, 1.0
 
     def prepare(self, situation: Situation, frame: Frame) -> None:
@@ -81,7 +78,7 @@ class Minmax:
 
     def forget(self) -> None:
         """Drop the scales of the last solve, which otherwise seed those of the next."""
-        self._scale, self._gap = None, (None, 1.0)
+        self._seed, self._gap = None, (None, 1.0)
 
     def best(
         self, situation: Situation, preference: Array, frame: Frame, starts: Sequence[Start]
@@ -112,14 +109,14 @@ class Minmax:
     def ends(self, situation: Situation, starts: Sequence[Start]) -> Ends:
         """Find the corners of the front. Their spread becomes the scale."""
         reference, sensitivity = self._solvers[self._end_goal].magnitudes(situation, starts[0])
-        scale, allowed = self._scale, _LATER_MISMATCH
+        scale, allowed = sensitivity, _FIRST_MISMATCH
         if len(reference) == 1:
             scale = typical_size(reference, sensitivity)
-        elif scale is None:
-            scale, allowed = sensitivity, _FIRST_MISMATCH
+        elif self._seed and _mismatch(self._seed[1], sensitivity) < _SAME_SENSITIVITY:
+            scale, allowed = self._seed[0], _LATER_MISMATCH
         found = self._ends_in(situation, Frame(reference, scale), starts, None)
         for _ in range(_MOST_PASSES - 1):
-            mismatch = np.exp(np.abs(np.log(found.frame.scale / scale)).max())
+            mismatch = _mismatch(found.frame.scale, scale)
             if mismatch < (allowed if found.conflicting else _LATER_MISMATCH):
                 break
             scale = found.frame.scale
@@ -127,7 +124,7 @@ class Minmax:
             if not all(attempt.solved for attempt in again.attempts):
                 break
             found = again
-        self._scale = found.frame.scale if found.conflicting else None
+        self._seed = (found.frame.scale, sensitivity) if found.conflicting else None
         return found
 
     def _ends_in(
@@ -170,6 +167,10 @@ class Minmax:
                 gap / float(np.clip(gap, 1 / _ORDINARY_GAP, _ORDINARY_GAP)),
             )
         return replace(frame, scale=frame.scale * self._gap[1])
+
+
+def _mismatch(first: Array, second: Array) -> float:
+    return float(np.maximum(first / second, second / first).max())
 
 
 def task_for(situation: Situation, aim: Aim, deadline: float = np.inf) -> Task:

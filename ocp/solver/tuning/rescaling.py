@@ -1,16 +1,20 @@
 """Scales that follow the plans of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...checks import Array
+from ...model import Conditions
 from ...transcription import Accuracy, Scales, Situation, Sizes, Trajectory, probe_sizes, scales_for
 from ..guess import held_still
 
 # Scales are measured again when a size has changed by this factor, and a result is solved for
 # again when a scale has.
 _CHANGED_SIZE, _CHANGED_SCALE = 100.0, 30.0
+# They are also measured before a solve, if a state is this many scales from where they last were,
+# or a parameter this many times farther than it has been.
+_FAR, _NEWLY_VARIED = 100.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,10 @@ class Measured:
     scales: Scales
     least: Sizes
     """Sizes are not followed below these, where a settled plant leaves only noise."""
+    conditions: Conditions
+    """Those that were probed."""
+    varied: Array
+    """How far each parameter has been from there without a new measurement being due."""
     probed: Sizes | None = None
     """The probes' own, for as long as no plan has been seen."""
     seen: Array | None = None
@@ -29,8 +37,24 @@ class Measured:
     def by_probes(cls, situation: Situation, deadline: float) -> "Measured":
         still = held_still(situation)
         sizes = probe_sizes(situation, Accuracy(still).growth, deadline)
-        least = Sizes(*(np.minimum(part, 1.0) for part in sizes))
-        return cls(scales_for(sizes, still), least, sizes)
+        least = _up_to_one(sizes)
+        unvaried = np.zeros(situation.model.parameters.size)
+        return cls(scales_for(sizes, still), least, situation.conditions, unvaried, sizes)
+
+    def before(self, situation: Situation, deadline: float) -> "Measured":
+        """These, or larger ones if a new set point or a far state may have outgrown them."""
+        now, then = situation.conditions, self.conditions
+        varied = np.abs(now.parameters - then.parameters).max(axis=0)
+        is_far = np.abs(now.state - then.state) > _FAR * self.scales.variables[: now.state.size]
+        if not (is_far.any() or (varied > _NEWLY_VARIED * self.varied).any()):
+            return self
+        new = Measured.by_probes(situation, deadline)
+        new = replace(
+            new, least=new.least.at_least(self.least), varied=np.maximum(varied, self.varied)
+        )
+        if (np.concatenate(new.scales) > _CHANGED_SCALE * np.concatenate(self.scales)).any():
+            return new
+        return replace(self, conditions=now, varied=new.varied)
 
     def following(
         self, situation: Situation, found: Trajectory, failed: bool, deadline: float
@@ -49,11 +73,12 @@ class Measured:
             return self
         sizes = self.probed or Measured.by_probes(situation, deadline).probed
         assert sizes is not None
-        least = Sizes(*map(_first_known, self.least, sizes))
+        least = self.least.at_least(_up_to_one(sizes))
         if not failed:
             sizes = Sizes(*map(_widened, sizes, shown))
         along = held_still(situation) if failed else found
-        return Measured(scales_for(sizes.at_least(least), along), least, seen=seen)
+        scales = scales_for(sizes.at_least(least), along)
+        return Measured(scales, least, situation.conditions, 0 * self.varied, seen=seen)
 
     def void_a_solve(self, used: Scales, failed: bool) -> bool:
         """Whether these are so unlike the scales `used` that the result does not stand."""
@@ -66,8 +91,8 @@ class Measured:
         return bool(too_small.any() or (old > _CHANGED_SCALE * new).any())
 
 
-def _first_known(least: Array, probed: Array) -> Array:
-    return np.where(np.isnan(least), np.minimum(probed, 1.0), least)
+def _up_to_one(sizes: Sizes) -> Sizes:
+    return Sizes(*(np.minimum(part, 1.0) for part in sizes))
 
 
 def _widened(probed: Array, shown: Array) -> Array:

@@ -40,17 +40,21 @@ class _Needs(NamedTuple):
     """Past these, the stated scheme is left. A library or an export holds one for all states."""
     remedy: str = ""
     """For single shooting on an unstable plant."""
+    open_loop: bool = False
+    """Whether no later plan will correct this one's errors."""
 
 
 _NEEDS = {
     "ipopt": _Needs(6.0, FINE, "Leave method= out."),
+    "ipopt once": _Needs(6.0, FINE, "Leave method= out.", open_loop=True),
     "native": _Needs(np.inf, COARSE, "Use solver='ipopt'."),
     "rollout": _Needs(40.0, COARSE),
     "lookup": _Needs(40.0, (COARSE[0], USELESS[1])),
 }
-_REFINED = (FINE[0], FINE[0])
+_MOST_DRIFT = 3e-3
+_REFINED = (FINE[0], 3 * FINE[0])
 # Single shooting is quickest on short horizons, but its dense Hessian grows with their square.
-_SHORT_HORIZON, _MOST_CHAINED_STEPS = 25, 100
+_SHORT_HORIZON, _MOST_CHAINED_STEPS = 25, 50
 # A user who chose single shooting is warned from here.
 _WARNED_GROWTH = math.log(1000)
 _MOST_ROUNDS, _MOST_FAILURES = 8, 2
@@ -85,8 +89,9 @@ class Tuner:
     method
         The user's, or None.
     solver
-        "ipopt"; "native", which takes only single shooting by RK4; "rollout", if plans are only
-        scored; or "lookup", if their scores do not even choose among them.
+        "ipopt"; "ipopt once", for a plan that is applied in open loop; "native", which
+        takes only single shooting by RK4; "rollout", if plans are only scored; or "lookup", if
+        their scores do not even choose among them.
     warned
         The warnings that have been given, each of which is given once.
     """
@@ -101,7 +106,7 @@ class Tuner:
     ) -> None:
         self._model, self._needs = model, _NEEDS[solver]
         self._method = None if method is None else read_method(model, method)
-        if solver != "ipopt":
+        if not solver.startswith("ipopt"):
             self._method = "single_shooting"
         # To name the degree of collocation is to choose the integrator.
         self._refines = model.scheme_is_open and not isinstance(method, Collocation)
@@ -110,7 +115,7 @@ class Tuner:
 
     @classmethod
     def for_one_call(
-        cls, caller: str, model: Model, method: Method | None, solver: str = "ipopt"
+        cls, caller: str, model: Model, method: Method | None, solver: str = "ipopt once"
     ) -> "Tuner":
         """A tuner that warns only if no earlier call of `caller` on this model has."""
         warned: set[str] = model.built_once(("warned", caller), set)
@@ -139,10 +144,11 @@ class Tuner:
             list[Start](),
             0,
         )
+        tuned = self._applied(situation, choices)
+        measured = (choices.measured.before if choices.measured else Measured.by_probes)(
+            tuned, deadline
+        )
         for _ in range(_MOST_ROUNDS):
-            measured = choices.measured or Measured.by_probes(
-                self._applied(situation, choices), deadline
-            )
             choices = replace(choices, measured=measured)
             tuned = self._applied(situation, choices)
             result = solve(tuned, earlier)
@@ -152,7 +158,8 @@ class Tuner:
             verdict = judge(replace(tuned, method="single_shooting") if failed else tuned, found)
             scheme = self._scheme_for(tuned.model, verdict.accuracy, failed, tuned.method)
             if scheme != choices.scheme:
-                choices = replace(choices, scheme=scheme, measured=replace(measured, probed=None))
+                measured = replace(measured, probed=None)
+                choices = replace(choices, scheme=scheme, measured=measured)
             elif not verdict.blows_up:
                 measured = measured.following(tuned, found, failed, deadline)
                 grows = choices.grows or verdict.accuracy.growth > LITTLE_GROWTH
@@ -194,8 +201,12 @@ class Tuner:
 
     def _first_choices(self, situation: Situation) -> _Choices:
         accuracy = Accuracy(held_still(situation))
-        scheme = self._stable(self._model, accuracy) if accuracy.unstable else self._model.scheme
-        return _Choices(scheme, accuracy.growth > LITTLE_GROWTH)
+        grows = accuracy.growth > LITTLE_GROWTH
+        if not (accuracy.unstable or grows):  # a fast mode may be asleep at the start
+            accuracy = Accuracy(situation.roll_out(situation.actuators.idle()))
+        return _Choices(
+            self._stable(self._model, accuracy) if accuracy.blows_up else self._model.scheme, grows
+        )
 
     def _method_for(self, model: Model, grows: bool) -> Method:
         if self._method is not None:
@@ -207,11 +218,15 @@ class Tuner:
         return "multiple_shooting" if is_long or grows else "single_shooting"
 
     def _scheme_for(self, model: Model, accuracy: Accuracy, failed: bool, method: Method) -> Scheme:
-        if accuracy.unstable:
+        if accuracy.blows_up:
             return self._stable(model, accuracy)
         allowed = self._needs.errors if model is self._model else _REFINED
         if self._refines and accuracy.is_worse_than(USELESS if failed else allowed):
             return finer_scheme(model, accuracy.error, isinstance(method, Collocation))
+        if self._refines and self._needs.open_loop and not failed and accuracy.drift > _MOST_DRIFT:
+            return finer_scheme(
+                model, accuracy.drift * FINE[0] / _MOST_DRIFT, isinstance(method, Collocation)
+            )
         return model.scheme
 
     def _stable(self, model: Model, accuracy: Accuracy) -> Scheme:
@@ -219,7 +234,7 @@ class Tuner:
             return model.scheme
         # Collocation does not use the integrator, but guesses and audits do.
         most = 0.0 if isinstance(self._method, Collocation) else self._needs.stiffness
-        return stable_scheme(model, accuracy.stiffness, most)
+        return stable_scheme(model, accuracy.stiffness if accuracy.unstable else np.inf, most)
 
     def _warn(self, tuned: Situation, verdict: Verdict, failed: bool) -> None:
         accuracy, messages = verdict.accuracy, {}

@@ -75,6 +75,33 @@ def test_a_plant_that_turns_stiff_late_in_a_run():
     assert run.steps[0].choices["substeps"] < max(step.choices["substeps"] for step in run.steps)
 
 
+def test_a_fast_mode_that_is_asleep_at_the_start():
+    """Robertson's reactions, which have no fast rate until there is some of the second species."""
+
+    def slope(x, light):
+        first, second, third = 0.04 * light * x[0], 1e4 * x[1] * x[2], 3e7 * x[1] ** 2
+        return [second - first, first - second - third, third]
+
+    problem = Problem(horizon=4, steps=4)
+    x, light = problem.state("x", size=3, initial=[1, 0, 0]), problem.control("u", bounds=(0.1, 1))
+    problem.dynamics(x=slope(x, light))
+    problem.maximize("product", terminal=x[2])
+    right = solve_ivp(lambda _, x: slope(x, 1), (0, 4), [1, 0, 0], "Radau", rtol=1e-8, atol=1e-12)
+    assert solve(problem).objectives["product"] == pytest.approx(right.y[2, -1], rel=1e-3)
+    assert RobustMPC(problem).step().success
+
+
+def test_a_plan_for_an_unstable_plant_holds_in_open_loop():
+    problem = Problem(horizon=2, steps=20)
+    x, u = problem.state("x", initial=1), problem.control("u")
+    problem.dynamics(x=5 * x + u)
+    problem.minimize("cost", running=x**2 + u**2)
+    solution, state = solve(problem), 1.0
+    for held in solution["u"]:
+        state = np.exp(0.5) * state + np.expm1(0.5) / 5 * held
+    assert state == pytest.approx(solution["x"][-1], abs=3e-3)
+
+
 @pytest.mark.parametrize("chosen", [{"substeps": 1}, {"integrator": "rk4"}])
 def test_an_unstable_choice_is_kept_warned_of_once_and_no_success(chosen):
     controller = RobustMPC(servo(0.01, **chosen))

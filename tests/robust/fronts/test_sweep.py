@@ -102,3 +102,11 @@ def test_wittings_gap_is_left_out():
     assert u1 + u2 == pytest.approx(np.zeros(10), abs=1e-4)
     assert np.abs(u1 - u2).min() > 1.178
     assert 4 <= (u1 > u2).sum() <= 6
+
+
+def test_flat_ends_do_not_take_the_place_of_the_middle():
+    problem = Problem()
+    u = problem.control("u", bounds=(-1, 2))
+    problem.minimize("first", stage=u**4)
+    problem.minimize("second", stage=(u - 1) ** 4)
+    assert efficient_set(problem, size=3).plans.ravel() == pytest.approx([0, 0.5, 1], abs=0.05)
