@@ -1,7 +1,7 @@
 """What a search needs to know of a problem. It can be sent to another machine."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property, partial, reduce
+from functools import cached_property, partial
 from typing import Any
 
 import casadi as ca
@@ -9,13 +9,11 @@ import numpy as np
 
 from ocp import CompiledFunction
 from ocp.checks import Array
-from ocp.model import Model, positive_part
+from ocp.model import Model
 from ocp.solver import Solver
 from ocp.transcription import (
-    Horizon,
-    Integration,
     Layout,
-    Readout,
+    Rollout,
     Scales,
     Situation,
     bounds_function,
@@ -68,13 +66,16 @@ class SearchSpace:
                 )
         decision = ca.SX.sym("decision", model.decision_size)
         scales = search_scales(model, scales)
-        score = _score(model, layout, scales.limits)(decision, conditions, offsets)
+        score = Rollout.of(model, layout).score(scales.limits)
+        costs, penalties, declared, violation = score(decision, conditions, offsets)
+        outcomes = costs + ca.kron(penalties, ca.DM.ones(len(model.objectives)))
+        violation = ca.if_else(violation <= _ROUNDING, 0, violation)
         controls = model.controls.size
         previous, known = ca.vertsplit(conditions[-2 * controls - 2 : -2], controls)
         sides = bounds_function(model, layout)(conditions, offsets)[:4]
         data = ca.Function("data", [node], [ca.vertcat(conditions, offsets)])
         return cls(
-            ca.Function("score", [decision, node], list(score)),
+            ca.Function("score", [decision, node], [outcomes, violation, penalties, declared]),
             ca.Function("bounds", [node], [*sides, ca.if_else(known, previous, np.nan)]),
             _polisher(model, layout, scales, data) if polish else None,
             model.plan_shape,
@@ -121,24 +122,6 @@ def search_scales(model: Model, measured: Scales) -> Scales:
         for own, declared in zip(measured[1:], Scales.declared(model)[1:], strict=True)
     )
     return Scales(measured.controls, *others)
-
-
-def _score(model: Model, layout: Layout, limit_scales: Array) -> ca.Function:
-    """(decision, conditions, offsets) -> the outputs of `SearchSpace.score`"""
-    horizon, decision = Horizon(model, layout), ca.SX.sym("decision", model.decision_size)
-    readout = Readout(horizon, decision, horizon.unroll(decision, Integration(model)))
-    _, _, costs, penalties, margins = readout.outputs
-    places = readout.rows.places
-    excess = ca.sum1(ca.reshape(positive_part(margins), 2, -1))
-    by_scenario = ca.horzsplit(ca.reshape(excess, len(places), layout.scenarios))
-    largest = reduce(lambda a, b: a + positive_part(b - a), by_scenario)
-    violation, declared = (
-        ca.densify(ca.sum1(largest / ca.DM(scales[places])))
-        for scales in (limit_scales, Scales.declared(model).limits)
-    )
-    outcomes = costs + ca.kron(penalties, ca.DM.ones(len(model.objectives)))
-    outputs = [outcomes, ca.if_else(violation <= _ROUNDING, 0, violation), penalties, declared]
-    return ca.Function("score", [decision, horizon.conditions, horizon.offsets], outputs)
 
 
 def _polisher(model: Model, layout: Layout, scales: Scales, data: ca.Function) -> ca.Function:

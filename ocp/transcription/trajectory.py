@@ -165,17 +165,22 @@ class Rollout:
             ca.Function("rollout", inputs, self._readout.outputs, {"cse": True})
         )
 
-    @cached_property
-    def score(self) -> ca.Function:
-        """(decision, conditions, offsets) -> (costs, penalties, violation in declared scales)"""
+    def score(self, *limit_scales: Array) -> ca.Function:
+        """(decision, conditions, offsets) -> costs, penalties, and the violations.
+
+        The first is in the declared scales, and one follows for each of `limit_scales`.
+        """
         _, _, costs, penalties, margins = self._readout.outputs
-        limits = self._readout.rows.limits
-        excess = ca.reshape(
-            ca.sum1(ca.reshape(positive_part(margins), 2, -1)), len(limits), self.layout.scenarios
-        )
-        largest = reduce(lambda a, b: a + positive_part(b - a), ca.horzsplit(excess))
-        violation = ca.sum1(largest / ca.DM([limit.scale for limit in limits]))
-        return ca.Function("score", self._inputs, [costs, penalties, ca.densify(violation)])
+        rows = self._readout.rows
+        excess = ca.sum1(ca.reshape(positive_part(margins), 2, -1))
+        by_scenario = ca.horzsplit(ca.reshape(excess, len(rows.limits), self.layout.scenarios))
+        largest = reduce(lambda a, b: a + positive_part(b - a), by_scenario)
+        units = [
+            [limit.scale for limit in rows.limits],
+            *(one[rows.places] for one in limit_scales),
+        ]
+        violations = (ca.densify(ca.sum1(largest / ca.DM(one))) for one in units)
+        return ca.Function("score", self._inputs, [costs, penalties, *violations])
 
     @classmethod
     def of(cls, model: Model, layout: Layout) -> "Rollout":

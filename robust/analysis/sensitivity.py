@@ -190,5 +190,5 @@ def _objectives(situation: Situation, fixed: Array, labels: list[str]) -> ca.Fun
         for place, label in enumerate(places):
             if label in labels:
                 target[place] = inputs[labels.index(label)]
-    costs, _, _ = Rollout.of(model, situation.layout).score(decision, conditions, ca.SX(0, 1))
+    costs, _, _ = Rollout.of(model, situation.layout).score()(decision, conditions, ca.SX(0, 1))
     return ca.Function("objectives", [inputs], [costs])

@@ -30,7 +30,7 @@ def score(situation: Situation, decisions: Array) -> Front:
     """What `robust.evaluate` gives, for rows of decisions by the thousand."""
     layout, count = situation.layout, len(decisions)
     model = rolled_out("score", situation, decisions[:: 1 + count // _CHECKED])[0].model
-    function = for_rows(Rollout.of(model, layout).score, count)
+    function = for_rows(Rollout.of(model, layout).score(), count)
     data = situation.conditions.packed(), layout.packed(situation.offsets)
     costs, penalties, violation = function(decisions, *data)
     finite = np.isfinite(np.hstack([costs, penalties, violation])).all(axis=1)
