@@ -1,6 +1,5 @@
 """Bounds and constraints as one list of scalar rows, each with the nodes at which it holds."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import casadi as ca
@@ -84,10 +83,11 @@ def collect_limits(system: System, constraints: list[Constraint]) -> list[Limit]
 
 def varying_control_bounds(system: System) -> list[Limit]:
     """The bounds of controls that depend on parameters, and so can differ between scenarios."""
+    group = system.controls
     return [
-        replace(limit, rigid=True, control=index)
-        for index, limit in enumerate(_rows(system, system.controls))
-        if ca.symvar(ca.vertcat(limit.lower, limit.upper))
+        replace(_bound(system, group, index), rigid=True, control=index)
+        for index in range(group.size)
+        if ca.symvar(ca.vertcat(group.lower[index], group.upper[index]))
     ]
 
 
@@ -103,21 +103,24 @@ def _value_and_sides(system: System, comparison: Comparison) -> tuple[ca.SX, ca.
 
 
 def _bounds(system: System, group: Group) -> list[Limit]:
-    return [limit for limit in _rows(system, group) if limit.has_lower or limit.has_upper]
+    return [
+        _bound(system, group, index)
+        for index in range(group.size)
+        if not (is_infinite(group.lower[index]) and is_infinite(group.upper[index]))
+    ]
 
 
-def _rows(system: System, group: Group) -> Iterator[Limit]:
-    for index, label in enumerate(group.labels):
-        yield Limit(
-            f"bound on {label!r}",
-            group.symbols[index],
-            group.lower[index],
-            group.upper[index],
-            _path_nodes(system, group.symbols[index]),
-            scale=float(group.scale[index]),
-            state=index if group is system.states else None,
-            rigid=group is system.rates,
-        )
+def _bound(system: System, group: Group, index: int) -> Limit:
+    return Limit(
+        f"bound on {group.labels[index]!r}",
+        group.symbols[index],
+        group.lower[index],
+        group.upper[index],
+        _path_nodes(system, group.symbols[index]),
+        scale=float(group.scale[index]),
+        state=index if group is system.states else None,
+        rigid=group is system.rates,
+    )
 
 
 def _path_nodes(system: System, value: ca.SX) -> range:

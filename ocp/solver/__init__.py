@@ -4,7 +4,7 @@ from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start
 from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
 from .goal_solver import Solver, Task
 from .guess import Guess, held_still, read_guess, scattered, start_from
-from .ipopt import Options, read_options, require_accepted
+from .ipopt import OUT_OF_TIME, Options, read_options, require_accepted
 from .judge import USELESS, Verdict, difficulty, judge
 from .nlp import typical_size
 from .nominal_solve import solve
@@ -14,6 +14,7 @@ from .tuning import Tuner
 __all__ = [
     "INFEASIBLE",
     "KEPT_START",
+    "OUT_OF_TIME",
     "USELESS",
     "Attempt",
     "Guess",

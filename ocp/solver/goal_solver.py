@@ -122,6 +122,8 @@ class Solver:
                 or one.outranks(task, task.best_of(attempts) or attempts[0])
             ):
                 attempts.append(self._descend(task, one))
+            if attempts[-1].status == OUT_OF_TIME:
+                break
         best = task.best_of(attempts) or self._recover(
             task, [one.start for one in rated], attempts[0]
         )
@@ -192,6 +194,8 @@ class Solver:
             attempts.append(last := self.run(task, rated.start, way))
             if not rated.outranks(task, last):
                 return last
+            if last.status == OUT_OF_TIME:
+                return task.best_of(attempts) or last
         if any(attempt.solved for attempt in attempts):
             attempts.append(self.run(task, rated.start, Way.CLOSE))
         elif last.converged:
@@ -200,6 +204,8 @@ class Solver:
 
     def _recover(self, task: Task, starts: list[Start], attempt: Attempt) -> Attempt:
         """Follow up a failure: with more care, through the least violation, from other starts."""
+        if attempt.status == OUT_OF_TIME:
+            return attempt
         situation, start = task.situation, starts[0]
         in_trouble = attempt.failed and attempt.status not in (*_NO_ROOM, NOT_FINITE)
         if in_trouble and (careful := self.run(task, start, Way.CAREFUL)).solved:

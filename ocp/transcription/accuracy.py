@@ -19,9 +19,10 @@ _MOST_EXPLICIT_STIFFNESS = 64.0
 _HOPELESS_GROWTH = math.log(1e7)
 _SAMPLED_NODES = 12
 # Eigenvalues take the cube of the size. Past this many states the error alone is measured.
-_MOST_STATES = 500
+_MOST_STATES, _MOST_LINKS = 500, 2000
 # A state that hardly moves is judged against this share of its scale.
 _LEAST_SPREAD = 1e-3
+_SHARE_OF_A_PUSH, _NEGLIGIBLE = 0.03, 5e-4
 # Differences below this share of a scale are the solver's tolerance, not the integrator's error.
 _SOLVER_NOISE = 1e-6
 # An error that the next implicit step damps out counts this much of one that lasts; less if the
@@ -108,9 +109,32 @@ class Accuracy:
         defects = np.abs(self._trajectory.variables[:, 1:, :size] - self._repeated[0])
         left = np.exp(self.growth * np.linspace(1, 0, self._model.steps + 1)[1:])
         # Where the plant is stiff too, `errors` knows better which part is damped out.
-        local = float((defects / self.spread[:size]).sum(axis=1).max())
-        share = min(1.0, self.errors[0] / local) if self._implicit and local > 1e-4 else 1.0
-        return share * float((left @ defects / self.spread[:size]).max())
+        local = float((defects / self._reach).sum(axis=1).max())
+        share = min(1.0, self.errors[0] / local) if self._implicit and local > _NEGLIGIBLE else 1.0
+        return share * float((left @ defects / self._reach).max())
+
+    def pushed(self, sizes: Array) -> Array:
+        """How far each state would move in the end, if others moved by these `sizes` for long.
+
+        The far end of a chain of states hardly stirs within a horizon. Its own size would have it
+        resolved to no purpose.
+        """
+        model, sizes = self._model, np.nan_to_num(sizes)
+        if not self._rates.size:  # too many to follow, so a vector's components count as alike
+            slices = model.states.slices.values()
+            return np.concatenate(
+                [[], *(np.full(len(sizes[at]), sizes[at].max()) for at in slices)]
+            )
+        jacobians = self._sampled - model.discrete * np.eye(len(sizes))
+        gains = np.abs(jacobians).max(axis=0)
+        gains /= np.maximum(gains.diagonal(), 1 / model.steps)[:, None]
+        np.fill_diagonal(gains, 0)
+        gains /= max(1.0, np.abs(np.linalg.eigvals(gains)).max())
+        for _ in range(_MOST_LINKS):
+            before, sizes = sizes, np.maximum(sizes, gains @ sizes)
+            if (sizes <= 1.01 * before).all():
+                break
+        return sizes
 
     @cached_property
     def _repeated(self) -> list[Array]:
@@ -125,6 +149,12 @@ class Accuracy:
         variables = self._trajectory.variables
         least = _LEAST_SPREAD * self._trajectory.scales.variables
         return np.maximum(variables.max(axis=(0, 1)) - variables.min(axis=(0, 1)), least)
+
+    @cached_property
+    def _reach(self) -> Array:
+        """What the error of each state is measured against."""
+        spread = self.spread[: self._model.states.size]
+        return np.maximum(spread, _SHARE_OF_A_PUSH * self.pushed(spread))
 
     @cached_property
     def _points(self) -> Array:
@@ -146,14 +176,19 @@ class Accuracy:
 
     @cached_property
     def _rates(self) -> np.ndarray:
-        """The eigenvalues of `_jacobians` at some of the nodes, (node, state)."""
+        """The eigenvalues of the `_sampled` Jacobians, (node, state)."""
+        return np.linalg.eigvals(self._sampled)
+
+    @cached_property
+    def _sampled(self) -> Array:
+        """The `_jacobians` at some of the nodes."""
         states = self._model.states.size
         if not 0 < states <= _MOST_STATES or not len(self._known):
-            return np.zeros((0, 0))
+            return np.zeros((0, 1, 1))
         count = _SAMPLED_NODES if states <= 50 else 3
         sampled = self._known[np.arange(count) * (len(self._known) - 1) // (count - 1)]
         jacobians = self._jacobians(sampled)
-        return np.linalg.eigvals(jacobians[np.isfinite(jacobians).all(axis=(1, 2))])
+        return jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
 
     def _jacobians(self, intervals: np.ndarray) -> Array:
         """Of the derivatives times the step length, or of a discrete update, by the states."""
@@ -203,9 +238,12 @@ class Accuracy:
         def shares(errors: np.ndarray) -> Array:
             return np.maximum(np.abs(errors) - noise, 0) / spread
 
+        if (total := float(shares(defects).sum(axis=1).max(initial=0))) < _NEGLIGIBLE:
+            return total
+        spread = self._reach
         errors = shares(defects)
-        total = float(errors.sum(axis=1).max(initial=0))
-        if not self._implicit or total < 1e-4 or size > _MOST_STATES:
+        total = float(errors.sum(axis=1).max())
+        if not self._implicit or size > _MOST_STATES:
             return total
         # What is left of an error after a backward Euler step, as in Hairer and Wanner's RADAU5.
         damping = np.eye(size) - np.nan_to_num(self._jacobians(np.arange(len(self._intervals))))

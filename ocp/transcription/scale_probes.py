@@ -15,7 +15,7 @@ import numpy as np
 from ..checks import Array
 from ..compiled import Buffered
 from ..model import Model, stack
-from .accuracy import points_along
+from .accuracy import Accuracy, points_along
 from .scales import Scales
 from .situation import Situation
 from .trajectory import Trajectory
@@ -87,7 +87,10 @@ def probe_sizes(situation: Situation, growth: float, deadline: float) -> Sizes:
 
 def scales_for(sizes: Sizes, along: Trajectory) -> Scales:
     """The declared scales, and else those of `sizes`. Limits are measured `along` a trajectory."""
-    model = along.model
+    model, states = along.model, along.model.states.size
+    least = _LEAST_SHARE * Accuracy(along).pushed(sizes.variables[:states])
+    least = np.append(np.where(least > 0, least, np.nan), np.full(model.algebraics.size, np.nan))
+    sizes = sizes._replace(variables=np.fmax(sizes.variables, least))
     declared = Sizes(
         model.controls.declared_scale,
         np.append(model.states.declared_scale, model.algebraics.declared_scale),

@@ -7,7 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocp.checks import Array
-from ocp.solver import INFEASIBLE, Attempt, Guess, Options, Solver, Start, Task, typical_size
+from ocp.solver import (
+    INFEASIBLE,
+    OUT_OF_TIME,
+    Attempt,
+    Guess,
+    Options,
+    Solver,
+    Start,
+    Task,
+    typical_size,
+)
 from ocp.transcription import Scales, Situation
 
 from .distances import Epigraph
@@ -91,7 +101,7 @@ class Minmax:
         aim = Aim(preference, frame.filled(ends.frame.reference, ends.frame.scale), self.goal)
         if not all(attempt.solved for attempt in ends.attempts):
             failed = ends.attempts[-1]
-            if len(preference) == 1 or not failed.trajectory.finite:
+            if len(preference) == 1 or not failed.trajectory.finite or failed.status == OUT_OF_TIME:
                 return failed, aim
             attempt = self.solve(situation, aim, starts)
             return (failed if failed.status == INFEASIBLE and attempt.failed else attempt), aim

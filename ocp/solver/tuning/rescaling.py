@@ -1,5 +1,6 @@
 """Scales that follow the plans of a run."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,7 +61,7 @@ class Measured:
         self, situation: Situation, found: Trajectory, failed: bool, deadline: float
     ) -> "Measured":
         """These, or new ones if `found` is unlike the plan that they were measured for."""
-        if not found.finite:
+        if not found.finite or time.perf_counter() > deadline:
             return self
         shown = Sizes.of(found, situation.actuators.at_rest())
         floor = np.fmin(np.concatenate(self.least), 1.0)

@@ -63,6 +63,16 @@ def test_where_rk4_is_accurate_the_numbers_are_its_own():
     assert (open_.choices["method"], open_.choices["substeps"]) == ("single_shooting", 1)
 
 
+def test_the_far_end_of_a_chain_is_not_resolved_for_its_own_sake():
+    rod = Problem(horizon=1, steps=10)
+    x, u = rod.state("x", size=30, initial=0), rod.control("u")
+    rod.dynamics(x=2 * (ca.vertcat(u, x[:-1]) - 2 * x + ca.vertcat(x[1:], 0)))
+    rod.minimize("error", running=(x[1] - 1) ** 2 + 0.1 * u**2)
+    choices = solve(rod, method="multiple_shooting").choices
+    assert choices["substeps"] <= 2
+    assert min(choices["scales"].values()) > 1e-5
+
+
 def test_a_plant_that_turns_stiff_late_in_a_run():
     batch = Problem(horizon=0.5, steps=5)
     heat, level = batch.state("heat", initial=0), batch.state("level", initial=0)
