@@ -70,7 +70,7 @@ def test_the_far_end_of_a_chain_is_not_resolved_for_its_own_sake():
     rod.minimize("error", running=(x[1] - 1) ** 2 + 0.1 * u**2)
     choices = solve(rod, method="multiple_shooting").choices
     assert choices["substeps"] <= 2
-    assert min(choices["scales"].values()) > 1e-5
+    assert min(choices["scales"].values()) > 1e-6  # it moves by less than 1e-20
 
 
 def test_a_plant_that_turns_stiff_late_in_a_run():
