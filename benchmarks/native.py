@@ -20,6 +20,7 @@ from explicit import ExplicitMPC, HybridMPC, Library, build_library, export_c
 from ocp import Problem
 from ocp.compiled.buffered import Buffered
 from ocp.compiled.compiler import load_c
+from ocp.solver import start_from
 from ocp.transcription.horizon import Horizon, Integration
 from ocp.transcription.situation import Situation
 from robust.minmax.preference import Aim
@@ -130,13 +131,12 @@ def generated_sqp(nlp: dict[str, ca.SX]) -> ca.Function:
 
 def native_solver(case: Case) -> Solve:
     situation = case.situation
-    solver = NativeSolver(situation.model, len(situation.offsets), case.aim.frame, Options())
+    solver = NativeSolver(situation.model, len(situation.offsets), "single_shooting", case.aim.frame, Options())
 
     def solve(case: Case) -> tuple[float, np.ndarray]:
+        start = start_from(case.situation, case.start)
         began = time.thread_time()
-        decision, _ = solver.solve(
-            case.situation, case.aim.preference, [case.start], case.situation.actuators.idle
-        )
+        decision, _ = solver.solve(case.situation, case.aim.preference, [start], lambda: start)
         return time.thread_time() - began, decision
 
     return solve

@@ -9,6 +9,7 @@ from ocp import checks
 from ocp.checks import Array
 from ocp.model import Model, Now, model_of, over_horizon, require_unedited
 from ocp.solver import Guess
+from ocp.transcription import Method
 from robust import RobustMPC
 from robust.mpc import Controller
 from robust.native import Options, require_expressible
@@ -62,8 +63,15 @@ class Blueprint:
             return cls(twin, hold_choices(twin, library, now), library, blend, tables, None, guess)
         _fill_guess(setup.model, mpc.solving.guess, guess)
         # IPOPT's options and its way of shooting do not change the problem that is solved.
-        options = mpc.solving.options if mpc.solving.solver == "native" else {}
-        settings |= {"uncertainty": mpc.uncertainty, "guess": mpc.solving.guess, "options": options}
+        is_native = mpc.solving.solver == "native"
+        options, method = (mpc.solving.options, mpc.solving.method) if is_native else ({}, None)
+        guessed = {
+            name: value
+            for name, value in (mpc.solving.guess or {}).items()
+            if name in setup.model.controls
+        }
+        settings |= {"uncertainty": mpc.uncertainty, "guess": guessed}
+        settings |= {"options": options, "method": method}
         twin = (RobustMPC if library is None else HybridMPC)(
             mpc.problem, solver="native", **settings
         )
@@ -73,6 +81,11 @@ class Blueprint:
     @property
     def model(self) -> Model:
         return self.held.model
+
+    @property
+    def method(self) -> Method | None:
+        """How it solves, if it does."""
+        return None if self.options is None else self.held.method
 
     @property
     def kind(self) -> str:
@@ -110,7 +123,7 @@ def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
 
 
 def _fill_guess(model: Model, guess: Guess, plan: Array) -> None:
-    """Guesses of states do not matter: in single shooting they follow from the plan."""
+    """Guesses of states are left behind: they follow from the plan."""
     if guess is not None and not hasattr(guess, "items"):
         raise TypeError(f"guess must map names to values, such as {{'u': 0.0}}, got {guess!r}.")
     for name, value in (guess or {}).items():

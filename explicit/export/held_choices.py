@@ -9,7 +9,7 @@ import numpy as np
 from ocp.checks import Array
 from ocp.model import Model, Now, read_conditions
 from ocp.solver import Start, Tuner, Verdict, judge
-from ocp.transcription import Accuracy, Scales, Situation
+from ocp.transcription import Accuracy, Method, Scales, Situation
 from robust.mpc import Controller
 
 from ..library import Library
@@ -22,10 +22,11 @@ _NO_ERROR = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Held:
-    """The model with the integrator that is exported, and the scales."""
+    """The model with the integrator that is exported, the scales, and the way of shooting."""
 
     model: Model
     scales: Scales
+    method: Method
 
 
 class _HoldingTuner(Tuner):
@@ -52,7 +53,8 @@ class _HoldingTuner(Tuner):
             result, tuned, verdict = self._tuner.settle(situation, solve, deadline)
             self.chosen.append((tuned, verdict))
             return result, tuned, verdict
-        tuned = replace(situation, model=self.held.model, measured=self.held.scales)
+        held = self.held
+        tuned = replace(situation, model=held.model, measured=held.scales, method=held.method)
         result = solve(tuned, [])
         return result, tuned, judge(tuned, result.trajectory)
 
@@ -92,7 +94,8 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
     if finest.model.implicit or (verdict.blows_up and model.scheme_is_open):
         raise _too_stiff(verdict.accuracy)
     median = (np.sort(part, axis=0)[len(scales) // 2] for part in zip(*scales, strict=True))
-    tuner.held = Held(finest.model, Scales(*median))
+    lifts = any(tuned.method == "multiple_shooting" for tuned, _ in tuner.chosen)
+    tuner.held = Held(finest.model, Scales(*median), "multiple_shooting" if lifts else finest.method)
     return tuner.held
 
 

@@ -51,13 +51,14 @@ def header(blueprint: Blueprint, name: str, workspace_bytes: int) -> str:
 def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> str:
     """All of the controller but its tables, as one translation unit."""
     twin, library = blueprint.twin, blueprint.library
-    core = core_source(blueprint.model, len(twin.offsets), solver=blueprint.options is not None)
+    core = core_source(blueprint.model, len(twin.offsets), blueprint.method)
     parts = [core, _settings(blueprint)]
     if not blueprint.model.discrete:
         parts += [_integration(blueprint), render("stability.c", name), render("accuracy.c", name)]
     if library is not None:
         parts += [table_declarations + _lookup(blueprint, library), render("lookup.c", name)]
-    parts += [render(file, name) for file in ("memory.c", "controller.c", "helpers.c")]
+    paths = ["paths.c"] * (blueprint.method == "multiple_shooting")
+    parts += [render(file, name) for file in ("memory.c", *paths, "controller.c", "helpers.c")]
     body = "\n".join(parts)
     private = dict.fromkeys(re.findall(r"^static [\w *]*?(\w+)[(\[]", body, flags=re.MULTILINE))
     return "\n".join(
@@ -107,6 +108,7 @@ def _settings(blueprint: Blueprint) -> str:
         "objective_signs": model.signs,
         "frame_reference": twin.setup.frame.reference,
         "frame_scale": twin.setup.frame.scale,
+        "state_scales": blueprint.held.scales.variables,
         "control_scales": blueprint.held.scales.controls,
         "limit_scales": blueprint.held.scales.limits,
         "declared_limit_scales": [limit.scale for limit in model.all_limits],
@@ -119,6 +121,7 @@ def _settings(blueprint: Blueprint) -> str:
             '/* The controller\'s settings. NaN is "not set". */\n',
             emit.defines(
                 INTEGRATES=not model.discrete,
+                HAS_GUESS=not np.isnan(blueprint.guess).all(),
                 COMPLETE_FRAME=twin.setup.frame.complete,
                 DEFAULT_ITERATIONS=options.max_iter,
                 TOLERANCE=options.tol,
@@ -137,9 +140,8 @@ def _integration(blueprint: Blueprint) -> str:
     return "".join(
         [
             emit.defines(
-                SUBSTEPS=model.substeps, MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1]
+                MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1]
             ),
-            emit.table("double", "state_scales", blueprint.held.scales.variables),
             emit.table("double", "declared_cost_scales", declared),
             flow_source(model),
         ]

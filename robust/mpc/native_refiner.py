@@ -4,10 +4,10 @@ import time
 
 from ocp.checks import Array
 from ocp.model import Model
-from ocp.solver import Start, explain_not_finite, read_guess, worst_violations
-from ocp.transcription import Situation
+from ocp.solver import Start, explain_not_finite, held_still, read_guess, worst_violations
+from ocp.transcription import Method, Situation
 
-from ..native import Ending, NativeSolver, Options, require_expressible
+from ..native import Ending, NativeSolver, Options, require_expressible, require_method
 from .controller import Choice
 from .setup import Setup, Solving
 
@@ -16,15 +16,11 @@ class NativeRefiner:
     """Solves from the warm starts, best first, and from others if they lead nowhere."""
 
     def __init__(self, setup: Setup, solving: Solving) -> None:
-        if solving.method not in (None, "single_shooting"):
-            raise ValueError(
-                "The native solver uses single shooting and cannot take "
-                f"method={solving.method!r}. Leave method= out, or use solver='ipopt'."
-            )
+        require_method(setup.model, solving.method)
         require_expressible(setup.model, "The native solver")
         self._frame, self._guess = setup.frame, solving.guess
         self._options = Options.read(solving.options)
-        self._solvers: dict[tuple[Model, int], NativeSolver] = {}
+        self._solvers: dict[tuple[Model, int, Method], NativeSolver] = {}
 
     def prepare(self, situation: Situation) -> None:
         self._solver_for(situation)
@@ -34,9 +30,16 @@ class NativeRefiner:
             solver.reset()
 
     def _solver_for(self, situation: Situation) -> NativeSolver:
-        if (key := (situation.model, len(situation.offsets))) not in self._solvers:
+        if (key := (situation.model, len(situation.offsets), situation.method)) not in self._solvers:
             self._solvers[key] = NativeSolver(*key, self._frame, self._options)
         return self._solvers[key]
+
+    def _first_start(self, situation: Situation) -> Start:
+        """Without a guess the states stay where they are, as in an export."""
+        start = read_guess(situation, self._guess)
+        if self._guess or situation.method == "single_shooting":
+            return start
+        return Start(start.decision, held_still(situation).variables, start.origin)
 
     def refine(
         self,
@@ -45,14 +48,15 @@ class NativeRefiner:
         deadline: float,
         warm: dict[str, Start],
     ) -> Choice:
-        decision, ending = self._solver_for(situation).solve(
+        solver = self._solver_for(situation)
+        result, ending = solver.solve(
             situation,
             preference,
-            [start.decision for start in warm.values()],
-            lambda: read_guess(situation, self._guess).decision,
+            list(warm.values()),
+            lambda: self._first_start(situation),
             deadline - time.perf_counter(),
         )
-        found = situation.roll_out(decision)
+        found = solver.trajectory_of(situation, result)
         if ending == Ending.SOLVED:
             return Choice(found, True, "solved")
         if ending == Ending.NOT_FINITE:

@@ -1,8 +1,8 @@
-"""The native solver: dense SQP in C, which runs in Python and in exported controllers alike."""
+"""The native solver: SQP in C, which runs in Python and in exported controllers alike."""
 
 from . import emit
 from .solver import Ending, NativeSolver, Options
-from .source import core_source, shipped
+from .source import core_source, require_method, shipped
 from .stages import flow_source, require_expressible
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "emit",
     "flow_source",
     "require_expressible",
+    "require_method",
     "shipped",
 ]

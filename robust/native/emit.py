@@ -66,11 +66,11 @@ class Graph:
             held_by[writes[0]] = len(self._nodes)
             self._nodes.append(node)
 
-    def costly(self, wanted: Iterable[int]) -> list[int]:
-        """The last calls and comparisons on the way to `wanted` that need only argument 0."""
+    def costly(self, wanted: Iterable[int], arguments: int) -> list[int]:
+        """The last calls and comparisons before `wanted` that need only the first `arguments`."""
         others: list[bool] = []
         for node in self._nodes:
-            others.append(node.place[0] > 0 or any(others[one] for one in node.operands))
+            others.append(node.place[0] >= arguments or any(others[one] for one in node.operands))
         found = {
             number
             for number, node in enumerate(self._nodes)
@@ -123,10 +123,13 @@ def unsupported_operation(expression: ca.SX) -> str | None:
     return None
 
 
-def function(name: str, inputs: Sequence[str], body: Iterable[str]) -> str:
-    """A static function of arrays that fills `out`. An input may go unused."""
+def function(
+    name: str, inputs: Sequence[str], body: Iterable[str], written: Sequence[str] = ()
+) -> str:
+    """A static function of arrays that fills `out`, and those `written`. Any may go unused."""
     arguments = "".join(f"const double *restrict {one}, " for one in inputs)
-    lines = [" ".join(f"(void){one};" for one in [*inputs, "out"]), *body]
+    arguments += "".join(f"double *restrict {one}, " for one in written)
+    lines = [" ".join(f"(void){one};" for one in [*inputs, *written, "out"]), *body]
     text = "".join(f"    {line}\n" for line in lines)
     return f"static void {name}({arguments}double *restrict out) {{\n{text}}}\n"
 

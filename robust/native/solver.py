@@ -12,9 +12,11 @@ from ocp import checks
 from ocp.checks import Array
 from ocp.compiled import load_c
 from ocp.model import Model
-from ocp.transcription import Situation
+from ocp.solver import Start
+from ocp.transcription import Method, Situation, Trajectory
 
 from ..minmax import Frame
+from .along import evaluate_along
 from .source import core_source, most_starts, shipped
 from .stages import require_expressible
 
@@ -23,7 +25,7 @@ FLAGS = ("-O2", "-ftree-vectorize", "-fno-trapping-math", "-ffp-contract=off")
 
 
 class Ending(enum.IntEnum):
-    """Why a solve stopped, as in c/step.c."""
+    """Why a solve stopped, as in c/sqp/attempt.c."""
 
     SOLVED = 0
     LEAST_VIOLATION = 1
@@ -49,9 +51,9 @@ class Options:
         )
 
 
-def binding_source(model: Model, scenarios: int) -> str:
+def binding_source(model: Model, scenarios: int, method: Method) -> str:
     """The solver with the functions that Python calls."""
-    core = core_source(model, scenarios, solver=True)
+    core = core_source(model, scenarios, method)
     return "\n".join(["#include <time.h>", shipped("prelude.h"), core, shipped("binding.c")])
 
 
@@ -59,16 +61,18 @@ def pack(situation: Situation, preference: Array, starts: Sequence[Array]) -> Ar
     """The data of one solve, as c/binding.c reads it."""
     now = situation.conditions
     given = [now.state, now.parameters.ravel(), now.previous, np.array([now.time, now.elapsed])]
-    given += [situation.scales.controls, situation.scales.limits, situation.offsets.ravel()]
+    scales = situation.scales
+    given += [scales.variables, scales.controls, scales.limits, situation.offsets.ravel()]
     return np.concatenate([*given, preference, *starts]).astype(float)
 
 
 class NativeSolver:
-    """The reference-point problem of one model, for a number of scenarios."""
+    """The reference-point problem of one model, for a number of scenarios and a way of shooting."""
 
-    def __init__(self, model: Model, scenarios: int, frame: Frame, options: Options) -> None:
+    def __init__(self, model: Model, scenarios: int, method: Method, frame: Frame, options: Options) -> None:
         require_expressible(model, "The native solver")
         self._model, self._scenarios, self._options = model, scenarios, options
+        self._method = method
         self._frame = np.concatenate([frame.reference, frame.scale], dtype=float)
         self._memory = np.zeros(self._library.native_bytes() // 8 + 1)
         self.reset()
@@ -76,9 +80,9 @@ class NativeSolver:
     @property
     def _library(self) -> ctypes.CDLL:
         """Kept with the model, so that the solver itself is plain data, which can be copied."""
-        model, scenarios = self._model, self._scenarios
-        return model.built_once(
-            ("native solver", scenarios), lambda: _load(binding_source(model, scenarios))
+        key = self._scenarios, self._method
+        return self._model.built_once(
+            ("native solver", *key), lambda: _load(binding_source(self._model, *key))
         )
 
     @property
@@ -95,13 +99,14 @@ class NativeSolver:
         self,
         situation: Situation,
         preference: Array,
-        warm: Sequence[Array],
-        guess: Callable[[], Array],
+        warm: Sequence[Start],
+        guess: Callable[[], Start],
         seconds: float = np.inf,
     ) -> tuple[Array, Ending]:
-        """The best decision from the `warm` starts, which must be within the actuators' bounds.
+        """The best result from the `warm` starts, which must be within the actuators' bounds.
 
-        The `guess` is asked for only if there are none, or they fail.
+        The `guess` is asked for only if there are none, or they fail. The result is for
+        `trajectory_of` to read.
         """
         most, library, memory = most_starts(self._model), self._library, self._memory.ctypes.data
         if len(situation.offsets) != self._scenarios or len(warm) > most:
@@ -109,15 +114,28 @@ class NativeSolver:
                 f"The solver takes {self._scenarios} scenarios and up to {most} starts, got "
                 f"{len(situation.offsets)} and {len(warm)}."
             )
-        starts = warm or [guess()]
-        data, decision = pack(situation, preference, starts), np.empty(self._model.decision_size)
+        starts = [self._packed(start) for start in warm or [guess()]]
+        data, result = pack(situation, preference, starts), np.empty_like(starts[0])
         ending = library.native_refine(
-            memory, data.ctypes.data, len(starts), bool(warm), seconds, decision.ctypes.data
+            memory, data.ctypes.data, len(starts), bool(warm), seconds, result.ctypes.data
         )
         if library.native_has_failed(memory):
-            cold = np.array(guess() if warm else starts[0], dtype=float)
-            ending = library.native_recover(memory, cold.ctypes.data, decision.ctypes.data)
-        return decision, Ending(ending)
+            cold = self._packed(guess()) if warm else starts[0]
+            ending = library.native_recover(memory, cold.ctypes.data, result.ctypes.data)
+        return result, Ending(ending)
+
+    def trajectory_of(self, situation: Situation, result: Array) -> Trajectory:
+        """A result of `solve`, evaluated anew in Python."""
+        if self._method == "single_shooting":
+            return situation.roll_out(result)
+        size = self._model.decision_size
+        return evaluate_along(situation, result[:size], result[size:])
+
+    def _packed(self, start: Start) -> Array:
+        """The decision, and for multiple shooting its path, which is NaN if it is to be rolled out."""
+        if self._method == "single_shooting":
+            return np.array(start.decision, dtype=float)
+        return np.append(start.decision, start.variables * (np.nan if start.rolled_out else 1))
 
 
 def _load(source: str) -> ctypes.CDLL:

@@ -5,25 +5,27 @@ import numpy as np
 from ocp.checks import Array
 from ocp.compiled import package_source
 from ocp.model import Model
-from ocp.transcription import OUT_OF_REACH
+from ocp.transcription import OUT_OF_REACH, Method
 
 from ..minmax import AUGMENTATION, LEAST_WEIGHT
 from . import emit
 from .stages import model_source
 
-MOST_VARIABLES = 400
-_EVALUATION = ("horizon.c", "merit.c", "guess.c")
-_SOLVER = (
-    "derivatives.c",
-    "factors.c",
-    "pieces.c",
-    "active_set.c",
-    "convexify.c",
-    "step.c",
-    "sqp.c",
-    "escapes.c",
-    "refine.c",
-)
+_MOST_DENSE_VARIABLES = 400
+# The layers in c/, each of which uses only those before it.
+_PLAN = "plan/nodes.c plan/rk4.c plan/horizon.c plan/rollout.c plan/merit.c plan/guess.c"
+_SQP = "sqp/line_search.c sqp/sqp.c sqp/escapes.c sqp/refine.c"
+_LAYERS: dict[Method | None, str] = {
+    None: _PLAN,
+    "single_shooting": f"""{_PLAN} sqp/sensitivities.c sqp/attempt.c
+        single_shooting/derivatives.c single_shooting/factors.c single_shooting/pieces.c
+        single_shooting/active_set.c single_shooting/convexify.c single_shooting/step.h
+        sqp/iterates.c single_shooting/step.c {_SQP}""",
+    "multiple_shooting": f"""{_PLAN} multiple_shooting/path.c sqp/sensitivities.c sqp/attempt.c
+        multiple_shooting/stages.c multiple_shooting/riccati.c multiple_shooting/pieces.c
+        multiple_shooting/epigraph.c multiple_shooting/interior_point.c multiple_shooting/step.h
+        sqp/iterates.c multiple_shooting/step.c {_SQP}""",
+}
 _SCATTERED = 2
 
 
@@ -36,27 +38,36 @@ def most_starts(model: Model) -> int:
     return len(model.objectives) + 3
 
 
-def core_source(model: Model, scenarios: int, *, solver: bool) -> str:
-    """What evaluates plans, and with `solver` what refines them. It needs prelude.h before it."""
-    if solver and model.decision_size > MOST_VARIABLES:
+def require_method(model: Model, method: Method | None) -> None:
+    """Refuse a user's method that the native solver does not have for this model."""
+    if method not in _LAYERS:
         raise ValueError(
-            f"The native solver is dense and takes plans of up to {MOST_VARIABLES} numbers, but "
-            f"this one has {model.decision_size}. Use fewer steps, or solver='ipopt' in Python."
+            f"The native solver uses single or multiple shooting and cannot take method={method!r}. "
+            "Leave method= out, or use solver='ipopt'."
         )
+    if method == "single_shooting" and model.decision_size > _MOST_DENSE_VARIABLES:
+        raise ValueError(
+            f"The native solver's single shooting is dense and takes plans of up to "
+            f"{_MOST_DENSE_VARIABLES} numbers, but this one has {model.decision_size}. Leave "
+            "method= out."
+        )
+
+
+def core_source(model: Model, scenarios: int, method: Method | None) -> str:
+    """What evaluates plans, and with a `method` what refines them. It needs prelude.h before it."""
 
     def write() -> str:
         constants = emit.defines(
             AUGMENTATION=AUGMENTATION, LEAST_WEIGHT=LEAST_WEIGHT, OUT_OF_REACH=OUT_OF_REACH
         )
-        files = _EVALUATION + (_SOLVER if solver else ())
-        generated = constants + model_source(model, scenarios, derivatives=solver)
-        if solver:
+        generated = constants + model_source(model, scenarios, method)
+        if method is not None:
             generated += emit.table("double", "probe_shares", _probe_shares(model))
             generated += emit.table("double", "scattered_shares", _scattered_shares(model))
             generated += emit.defines(SCATTERED=_SCATTERED, MOST_GIVEN_STARTS=most_starts(model))
-        return "\n".join([generated, *map(shipped, files)])
+        return "\n".join([generated, *map(shipped, _LAYERS[method].split())])
 
-    return model.built_once(("native source", scenarios, solver), write)
+    return model.built_once(("native source", scenarios, method), write)
 
 
 def _scattered_shares(model: Model) -> Array:

@@ -1,16 +1,21 @@
-"""A model as C for one node of the horizon, which c/horizon.c and c/derivatives.c loop over."""
+"""A model as C for one node of the horizon, which the files in c/ loop over."""
 
+from functools import cached_property
 from itertools import accumulate
 
 import casadi as ca
 import numpy as np
 
 from ocp.model import Limit, Model, Point, depends, stack
-from ocp.transcription import FEASIBILITY_TOLERANCE, has_rate_bounds
+from ocp.transcription import FEASIBILITY_TOLERANCE, Method, has_rate_bounds
 
 from . import emit
+from .kernels import Kernel, Pattern, chained_masks
 
 _LANES = 8
+# Written out, an interval is quicker, but its derivatives grow with its operations times its
+# variables, and the compiler's time faster still. Past this product it is a loop.
+_MOST_WRITTEN_OUT = 4000
 
 
 def require_expressible(model: Model, user: str) -> None:
@@ -35,11 +40,13 @@ def require_expressible(model: Model, user: str) -> None:
             )
 
 
-def model_source(model: Model, scenarios: int, *, derivatives: bool) -> str:
-    """The sizes, tables and functions that the files in c/ expect to come before them."""
+def model_source(model: Model, scenarios: int, method: Method | None) -> str:
+    """The sizes, tables and functions that the files in c/ expect to come before them.
+
+    Without a `method`, plans are only evaluated.
+    """
     node = _Node(model)
     spans = [len(limit.nodes) for limit in node.limits]
-    kernels, tape = node.kernels(derivatives)
     sizes = emit.defines(
         STATES=model.states.size,
         CONTROLS=model.controls.size,
@@ -55,7 +62,9 @@ def model_source(model: Model, scenarios: int, *, derivatives: bool) -> str:
         FREE_TIME=model.free_time,
         RATE_BOUNDS=has_rate_bounds(model),
         BEFORE=node.before.numel(),
-        TAPE=tape,
+        SUBSTEPS=model.substeps,
+        LOOPED=node.is_looped,
+        MULTIPLE_SHOOTING=method == "multiple_shooting",
         LANES=_LANES,
         DURATION=model.duration,
         SHORTEST=float(model.duration_bounds[0]),
@@ -68,7 +77,7 @@ def model_source(model: Model, scenarios: int, *, derivatives: bool) -> str:
         emit.table("int", "control_rated", model.rated_controls),
         emit.table("int", "limit_place", list(map(model.all_limits.index, node.limits))),
     ]
-    return "\n".join([sizes, "".join(tables), node.sides(), kernels])
+    return "\n".join([sizes, "".join(tables), node.sides(), node.kernels(method)])
 
 
 def flow_source(model: Model) -> str:
@@ -85,7 +94,7 @@ def _origin(limit: Limit, lower: ca.SX, upper: ca.SX) -> ca.SX | float:
 
 
 class _Node:
-    """The symbols of one node, in the order of the fields in c/horizon.c.
+    """The symbols of one node, in the order of the fields in c/plan/nodes.c.
 
     A node sees two rows of the plan, `before` and `after`, and its rate is their difference.
     """
@@ -105,6 +114,15 @@ class _Node:
         self.passed = ca.if_else(clock[2] > 0, clock[2], self.length)
         self.variables = stack([point.state, self.before, self.after, free])
         self.fields = stack([self.variables, point.parameter, self.known, clock])
+
+    @cached_property
+    def is_looped(self) -> bool:
+        """Whether C integrates an interval from the model's equations at a point."""
+        model = self.model
+        if model.discrete or not model.states.size:
+            return False
+        operations = 4 * model.substeps * model.flow.n_instructions()
+        return operations * self.variables.numel() > _MOST_WRITTEN_OUT
 
     def sides(self) -> str:
         """C for the lower and upper bounds of the controls, their rates, the states and limits."""
@@ -129,11 +147,9 @@ class _Node:
         """
         model = self.model
         state, shift = ca.SX.sym("x", model.states.size), ca.SX.sym("shift", model.controls.size)
-        share, control = ca.SX.sym("share"), self.after
-        if model.linear_inputs:
-            control = self.before + share * (self.after - self.before)
-        point = self._point(control + shift, self.length)
-        point = point._replace(state=state, time=self.time + share * self.length)
+        share = ca.SX.sym("share")
+        point = self._point_within(state, share)
+        point = point._replace(control=point.control + shift)
         slope, _, running = model.flow(*point)
         outputs = {
             "flow_values": stack([slope, running]),
@@ -148,54 +164,64 @@ class _Node:
             texts.append(emit.function(name, ["at", "place"], body))
         return "\n".join(texts)
 
-    def kernels(self, derivatives: bool) -> tuple[str, int]:
-        """C for the outputs of an interval and of the end, and the length of their tape.
+    def kernels(self, method: Method | None) -> str:
+        """C for the outputs of an interval and of the end, and for a point of a looped interval."""
+        flows = self.model.states.size + len(self.model.objectives)
+        kernels = {
+            name: Kernel(self._outputs(end=end), self.variables, self.fields, ca.SX(0, 1), flows)
+            for name, end in (("stage", False), ("end", True))
+        }
+        point = self._point_kernel() if self.is_looped else None
+        texts, patterns, point_patterns = [], [], []
+        if method is not None:
+            stage, end = (kernel.masks() for kernel in kernels.values())
+            masks = [a | b for a, b in zip(stage, end, strict=True)]
+            if point is not None:
+                slopes, curvatures = chained_masks(point.masks(), self.model.states.size)
+                masks[0][:flows] |= slopes
+                masks[1] |= curvatures
+                point_patterns = list(map(Pattern.of, point.masks()))
+            patterns = list(map(Pattern.of, masks))
+            texts.append(self._pattern_source(patterns, point_patterns, method))
+        sources, tapes = zip(*(one.source(n, patterns) for n, one in kernels.items()), strict=True)
+        inner, inner_tape = point.source("point", point_patterns) if point else ("", 0)
+        sizes = emit.defines(TAPE=max(tapes), POINT_TAPE=inner_tape)
+        return "\n".join([sizes, *texts, *sources, inner])
 
-        The values leave the results of their calls to libm on the tape. That makes the
-        derivatives plain arithmetic, which a compiler vectorises across nodes.
-        """
-        outputs = {"stage": self._outputs(end=False), "end": self._outputs(end=True)}
-        weights = ca.SX.sym("weights", outputs["end"].numel())
-        columns = {name: [column] for name, column in outputs.items()}
-        texts, longest = [], 0
-        if derivatives:
-            for macro, count in (("OUTPUT", weights.numel()), ("VARIABLE", self.variables.numel())):
-                calls = " ".join(f"DO({index})" for index in range(count))
-                texts.append(f"#define EACH_{macro}(DO) {calls}\n")
-            slopes = [ca.jacobian(column, self.variables) for column in outputs.values()]
-            curvatures = [self._curvature(column, weights) for column in outputs.values()]
-            for macro, pair in (("SLOPE", slopes), ("CURVATURE", curvatures)):
-                pattern = pair[0].sparsity() + pair[1].sparsity()
-                entries = enumerate(zip(*pattern.get_triplet(), strict=True))
-                calls = "".join(f" \\\n    DO({at}, {row}, {col})" for at, (row, col) in entries)
-                texts.append(f"#define {macro}S {pattern.nnz()}\n#define EACH_{macro}(DO){calls}\n")
-                for parts, matrix in zip(columns.values(), pair, strict=True):
-                    parts.append(stack(ca.project(matrix, pattern).nonzeros()))
-        for name, parts in columns.items():
-            text, tape = self._functions(name, emit.Graph([self.fields, weights], parts))
-            texts.append(text)
-            longest = max(longest, tape)
-        return "\n".join(texts), longest
+    def _pattern_source(self, node: list[Pattern], point: list[Pattern], method: Method) -> str:
+        outputs = self.model.states.size + len(self.model.objectives) + len(self.limits)
+        texts = []
+        for macro, count in (("OUTPUT", outputs), ("VARIABLE", self.variables.numel())):
+            calls = " ".join(f"DO({index})" for index in range(count))
+            texts.append(f"#define EACH_{macro}(DO) {calls}\n")
+        for name, pattern in zip(("slope", "curvature"), node, strict=True):
+            texts.append(pattern.spelt_out(name))
+            if point or method == "multiple_shooting":
+                texts.append(pattern.tables(name))
+        for name, pattern in zip(("point_slope", "point_curvature"), point, strict=False):
+            texts.append(emit.defines(**{f"{name.upper()}S": len(pattern.rows)}))
+            texts.append(pattern.tables(name))
+        if method == "multiple_shooting":
+            starts = np.searchsorted(node[0].rows, np.arange(outputs + 1))
+            texts.append(emit.table("int", "slope_start", starts))
+        return "".join(texts)
 
-    def _functions(self, name: str, graph: emit.Graph) -> tuple[str, int]:
-        values, *derivatives = graph.outputs
-        taped = graph.costly(number for part in derivatives for number in part)
-        stores = {f"out[{index}]": number for index, number in enumerate(values)}
-        stores |= {f"tape[{index} * LANES]": number for index, number in enumerate(taped)}
-        body = ["(void)at; (void)tape;", *graph.statements(["at[{} * LANES]"], stores)]
-        texts = [
-            f"static void {name}_values(const double *restrict at, double *restrict tape, "
-            "double *restrict out) {\n" + "".join(f"    {line}\n" for line in body) + "}\n"
-        ]
-        first = self.fields.numel()
-        loads = {number: f"at[{first + i} * LANES + lane]" for i, number in enumerate(taped)}
-        kinds = (("slopes", ["at"]), ("curvatures", ["at", "weights"]))
-        for (kind, inputs), part in zip(kinds, derivatives, strict=False):
-            stores = {f"out[{index} * LANES + lane]": number for index, number in enumerate(part)}
-            lines = graph.statements([f"{n}[{{}} * LANES + lane]" for n in inputs], stores, loads)
-            loop = ["for (int lane = 0; lane < LANES; ++lane) {", *(f"    {x}" for x in lines), "}"]
-            texts.append(emit.function(f"{name}_{kind}", inputs, loop))
-        return "\n".join(texts), len(taped)
+    def _point_kernel(self) -> Kernel:
+        """The derivatives and running costs within an interval, times the length of a substep."""
+        model = self.model
+        state, share = ca.SX.sym("x", model.states.size), ca.SX.sym("share")
+        slope, _, running = model.flow(*self._point_within(state, share))
+        flow = ca.cse(ca.densify(stack([slope, running]) * (self.length / model.substeps)))
+        variables = stack([state, self.variables[model.states.size :]])
+        return Kernel(flow, variables, self.fields, stack([state, share]), flow.numel())
+
+    def _point_within(self, state: ca.SX, share: ca.SX) -> Point:
+        """The model's point when a `share` of the interval has passed."""
+        control = self.after
+        if self.model.linear_inputs:
+            control = self.before + share * (self.after - self.before)
+        point = self._point(control, self.length)
+        return point._replace(state=state, time=self.time + share * self.length)
 
     def _point(self, control: ca.SX, passed: ca.SX) -> Point:
         """The model's point here. A held input has had the time `passed` for its change."""
@@ -208,12 +234,14 @@ class _Node:
         return given._replace(control=control, rate=rate, time=self.time, duration=self.duration)
 
     def _outputs(self, *, end: bool) -> ca.SX:
-        """The next state, the costs and the limits' values."""
+        """The next state, the costs and the limits' values, less what a loop integrates."""
         model = self.model
         control = self.before if model.linear_inputs and not end else self.after
         point = self._point(control, self.length)
         if end:
             state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
+        elif self.is_looped:
+            state, costs = ca.SX.zeros(model.states.size), model.stage(*point)
         else:
             state, _, costs = model.step(*point, self.after)
         # A limit on the first rate is about the time that has really passed.
@@ -237,15 +265,3 @@ class _Node:
         if limit.penalty is None:
             return 1.0
         return limit.penalty * (self.length if limit.on_path and not self.model.discrete else 1)
-
-    def _curvature(self, outputs: ca.SX, weights: ca.SX) -> ca.SX:
-        """The lower triangle of the Hessian of the weighted outputs."""
-        smooth = outputs.numel() - len(self.limits)
-        total = ca.hessian(ca.dot(weights[:smooth], outputs[:smooth]), self.variables)[0]
-        for row in range(smooth, outputs.numel()):
-            # A limit without weight may be singular there, and zero times infinity is NaN.
-            own = weights[row] * ca.hessian(outputs[row], self.variables)[0]
-            total += ca.SX(
-                own.sparsity(), stack(ca.if_else(weights[row], x, 0) for x in own.nonzeros())
-            )
-        return ca.tril(total)

@@ -3,7 +3,6 @@
  * Each interval is repeated from its own start in twice as many substeps. The errors are summed:
  * of a state against how far it moves, and of a cost against its size. */
 
-#define FLOWS (STATES + OBJECTIVES)  /* the derivatives, then the running costs */
 #define AT_SHARE (STATES + CONTROLS) /* in the `place` of flow_values */
 #define SAMPLED_NODES 12
 #define LEAST_SPREAD 1e-3 /* these two are shares of a state's scale */

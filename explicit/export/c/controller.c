@@ -6,6 +6,9 @@ typedef struct {
 #else
     Horizon horizon;
 #endif
+#if MULTIPLE_SHOOTING
+    Paths paths;
+#endif
     Memory last;       /* the plan that was given out last, whatever the status */
     Memory last_valid; /* the last for a valid input, which a bad input goes on with */
     Memory last_good;  /* the last that is worth solving from */
@@ -50,7 +53,7 @@ static int read_request(Controller *c, const pmpc_input *input) {
 }
 
 static int load_horizon(Controller *c, const double *state, const double *parameters) {
-    set_scales(HORIZON_OF(c), control_scales, limit_scales);
+    set_scales(HORIZON_OF(c), state_scales, control_scales, limit_scales);
     return set_conditions(HORIZON_OF(c), state, parameters, c->now.previous, c->now.time,
                           c->now.elapsed, scenario_offsets);
 }
@@ -100,11 +103,18 @@ static void take_library_plan(Controller *c, const pmpc_input *input, pmpc_outpu
 #endif
 
 #if PMPC_HAS_SOLVER
-static void take_guess(Controller *c, double *decision) {
+/* Returns the guess's path, if it has one. */
+static const double *take_guess(Controller *c, double *decision) {
     idle_plan(HORIZON_OF(c), decision);
     for (int j = 0; j < PLAN; ++j)
         if (!isnan(guessed_plan[j])) decision[j] = guessed_plan[j];
     admit(HORIZON_OF(c), decision);
+#if MULTIPLE_SHOOTING
+    return HAS_GUESS ? path_for(&c->paths, HORIZON_OF(c), decision)
+                     : still_path(&c->paths, HORIZON_OF(c));
+#else
+    return NULL;
+#endif
 }
 
 /* Lists the library's plans and the last good plan as starts. Returns how many there are. */
@@ -125,8 +135,16 @@ static int list_warm_starts(Controller *c, const pmpc_input *input, pmpc_output 
     (void)input, (void)output;
 #endif
     const int steps = whole_steps_until(&c->last_good, c->now.time);
+    const int offered = count;
     if (steps >= 0 && steps <= STEPS) shift_plan(&c->last_good, steps, starts[count++].decision);
     for (int k = 0; k < count; ++k) admit(HORIZON_OF(c), starts[k].decision);
+#if MULTIPLE_SHOOTING
+    for (int k = 0; k < count; ++k)
+        starts[k].path = k < offered ? path_for(&c->paths, HORIZON_OF(c), starts[k].decision)
+                                     : shifted_path(&c->paths, steps);
+#else
+    (void)offered;
+#endif
     return count;
 }
 
@@ -142,13 +160,15 @@ static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_outp
     r->sqp.iterations = 0;
     const int warm = list_warm_starts(c, input, output);
     r->start_count = warm ? warm : 1, r->is_warm = warm > 0;
-    if (!warm) take_guess(c, r->starts[0].decision);
-    if (refine(r)) {
-        take_guess(c, c->decision);
-        recover(r, c->decision);
-    }
+    if (!warm) r->starts[0].path = take_guess(c, r->starts[0].decision);
+    if (refine(r)) recover(r, c->decision, take_guess(c, c->decision));
     memcpy(c->decision, r->result.decision, sizeof c->decision);
-    if (r->result.ending != NOT_FINITE) remember(&c->last_good, c->decision, &c->now);
+    if (r->result.ending != NOT_FINITE) {
+        remember(&c->last_good, c->decision, &c->now);
+#if MULTIPLE_SHOOTING
+        remember_path(&c->paths, HORIZON_OF(c), c->decision);
+#endif
+    }
     output->iterations = (int)r->sqp.iterations;
     return (pmpc_status)r->result.ending; /* the two lists are in the same order */
 }

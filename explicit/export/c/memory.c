@@ -54,17 +54,23 @@ static void follow_plan(const Memory *m, Moment *now) {
     }
 }
 
-/* What is left of the plan after some steps, with its end held. */
+/* A free horizon ends at the same moment as before, so its steps shorten. */
+static int shortens_after(int steps) { return FREE_TIME && steps < STEPS; }
+
+/* The node of a plan that takes the place of `node` after some steps, with the end held. */
+static int shifted_node(int steps, int node) {
+    const double stride = shortens_after(steps) ? (double)(STEPS - steps) / STEPS : 1;
+    return node == STEPS ? STEPS : (int)smaller(node * stride + steps, STEPS);
+}
+
+/* What is left of the plan after some steps. */
 static void shift_plan(const Memory *m, int steps, double *decision) {
-    /* A free horizon ends at the same moment as before, so its steps shorten. */
-    const int shortens = FREE_TIME && steps < STEPS;
-    const double stride = shortens ? (double)(STEPS - steps) / STEPS : 1;
     for (int row = 0; row < PLAN_ROWS; ++row) {
-        const int node = row == STEPS ? STEPS : (int)(row * stride + steps);
+        const int node = shifted_node(steps, row);
         memcpy(decision + row * CONTROLS,
                m->decision + (node < PLAN_ROWS ? node : PLAN_ROWS - 1) * CONTROLS,
                CONTROLS * sizeof *decision);
     }
     for (int j = PLAN; j < DECISION; ++j)
-        decision[j] = m->decision[j] - (shortens ? steps * interval_of(m) : 0);
+        decision[j] = m->decision[j] - (shortens_after(steps) ? steps * interval_of(m) : 0);
 }

@@ -47,7 +47,7 @@ class _Needs(NamedTuple):
 _NEEDS = {
     "ipopt": _Needs(6.0, FINE, "Leave method= out."),
     "ipopt once": _Needs(6.0, FINE, "Leave method= out.", open_loop=True),
-    "native": _Needs(np.inf, COARSE, "Use solver='ipopt'."),
+    "native": _Needs(np.inf, COARSE, "Leave method= out."),
     "rollout": _Needs(40.0, COARSE),
     "lookup": _Needs(40.0, (COARSE[0], USELESS[1])),
 }
@@ -55,6 +55,8 @@ _MOST_DRIFT = 3e-3
 _REFINED = (FINE[0], 3 * FINE[0])
 # Single shooting is quickest on short horizons, but its dense Hessian grows with their square.
 _SHORT_HORIZON, _MOST_CHAINED_STEPS = 25, 50
+# In C, the dense work grows with the square of the plan, and the recursion's with the scenarios.
+_SMALL_PLAN, _LARGE_PLAN = 50, 400
 # A user who chose single shooting is warned from here.
 _WARNED_GROWTH = math.log(1000)
 _MOST_ROUNDS, _MOST_FAILURES = 8, 2
@@ -90,7 +92,7 @@ class Tuner:
         The user's, or None.
     solver
         "ipopt"; "ipopt once", for a plan that is applied in open loop; "native", which
-        takes only single shooting by RK4; "rollout", if plans are only scored; or "lookup", if
+        takes only shooting by RK4; "rollout", if plans are only scored; or "lookup", if
         their scores do not even choose among them.
     warned
         The warnings that have been given, each of which is given once.
@@ -106,7 +108,8 @@ class Tuner:
     ) -> None:
         self._model, self._needs = model, _NEEDS[solver]
         self._method = None if method is None else read_method(model, method)
-        if not solver.startswith("ipopt"):
+        self._is_native = solver == "native"
+        if solver in ("rollout", "lookup"):
             self._method = "single_shooting"
         # To name the degree of collocation is to choose the integrator.
         self._refines = model.scheme_is_open and not isinstance(method, Collocation)
@@ -168,7 +171,7 @@ class Tuner:
             self._choices, failures = self._choices if failed else choices, failures + failed
             stands = (
                 scheme == tuned.model.scheme
-                and self._method_for(tuned.model, choices.grows) == tuned.method
+                and self._method_for(tuned.model, choices.grows, len(tuned.offsets)) == tuned.method
                 and not measured.void_a_solve(tuned.scales, failed)
             )
             if stands or failures > _MOST_FAILURES or time.perf_counter() > deadline:
@@ -195,7 +198,7 @@ class Tuner:
             situation,
             model=model,
             measured=choices.measured.scales if choices.measured else None,
-            method=self._method_for(model, choices.grows),
+            method=self._method_for(model, choices.grows, len(situation.offsets)),
             grows=choices.grows,
         )
 
@@ -208,9 +211,12 @@ class Tuner:
             self._stable(self._model, accuracy) if accuracy.blows_up else self._model.scheme, grows
         )
 
-    def _method_for(self, model: Model, grows: bool) -> Method:
+    def _method_for(self, model: Model, grows: bool, scenarios: int) -> Method:
         if self._method is not None:
             return self._method
+        if self._is_native:
+            is_large = model.decision_size > min(_SMALL_PLAN * math.sqrt(scenarios), _LARGE_PLAN)
+            return "multiple_shooting" if is_large or grows else "single_shooting"
         if model.implicit:
             return Collocation()
         chained = model.steps * model.substeps if self._refines else 0

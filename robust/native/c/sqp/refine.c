@@ -47,7 +47,7 @@ static void keep_better(const Aim *aim, Attempt *kept, const Attempt *other) {
  * curvature has shown it to be one, `other` is solved for again from elsewhere. */
 static void leave_saddle(Refiner *r, const double *start) {
     const Program *p = &r->sqp.program;
-    if (!r->sqp.convexifier.is_shifted ||
+    if (!r->sqp.is_shifted ||
         !nudge_plan(&p->horizon, start, r->other.decision, r->escaped.decision))
         return;
     for (int k = 0; k < (r->is_warm ? 1 : SCATTERED); ++k) {
@@ -65,7 +65,7 @@ static void leave_saddle(Refiner *r, const double *start) {
 static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attempt *result) {
     Program *p = &r->sqp.program;
     int tried[MOST_STARTS] = {0};
-    for (int k = 0; k < count; ++k) score_plan(&p->horizon, starts[k].decision, &starts[k].score);
+    for (int k = 0; k < count && count > 1; ++k) score_start(&p->horizon, &starts[k]);
     for (int turn = 0; turn < count; ++turn) {
         int next = -1;
         for (int k = 0; k < count; ++k)
@@ -89,7 +89,7 @@ static void guess_frame(Refiner *r, Frame *frame) {
     Horizon *h = &r->sqp.program.horizon;
     const double *centre = r->starts[0].decision;
     double *probe = r->other.decision, moved[OBJECTIVES] = {0};
-    roll_out(h, centre);
+    score_start(h, &r->starts[0]);
     for (int i = 0; i < OBJECTIVES; ++i) frame->reference[i] = h->lines[COST_LINE(i, 0)];
     for (int side = 0; side < 2; ++side) {
         for (int j = 0; j < DECISION; ++j) {
@@ -104,6 +104,9 @@ static void guess_frame(Refiner *r, Frame *frame) {
     }
     for (int i = 0; i < OBJECTIVES; ++i) {
         if (!isfinite(frame->reference[i])) frame->reference[i] = 0;
+        /* The probes are rollouts, which may run away where the start's own states do not. */
+        if (r->starts[0].path && frame->reference[i] != 0)
+            moved[i] = smaller(moved[i], 1e4 * fabs(frame->reference[i]));
         frame->scale[i] = isfinite(moved[i]) && moved[i] > 0 ? moved[i] : 1;
         if (OBJECTIVES == 1) /* a lone cost is solved for to a share of its own size */
             frame->scale[i] =
@@ -223,12 +226,14 @@ static int retry(Refiner *r) {
 }
 
 /* After refine has failed: solves from the guess, unless that was its start, and the escapes. */
-static void recover(Refiner *r, const double *guess) {
+static void recover(Refiner *r, const double *guess, const double *path) {
     double *start = r->starts[0].decision;
     memcpy(start, guess, DECISION * sizeof *start);
+    r->starts[0].path = path;
     if (r->is_warm && !retry(r)) return;
+    r->starts[0].path = NULL;
     for (int k = 0; k < ESCAPES; ++k) {
-        int is_new = 0;
+        int is_new = path != NULL;
         escape_plan(&r->sqp.program.horizon, k, start);
         for (int j = 0; j < DECISION; ++j) is_new |= start[j] != guess[j];
         if (is_new && !retry(r)) return;

@@ -1,25 +1,4 @@
-/* A plan unrolled over the horizon in every scenario, and the bounds that it must keep. */
-
-#define SOME(count) ((count) > 0 ? (count) : 1) /* C has no empty arrays */
-#define GIVENS (STATES + PARAMETERS)
-#define PLAN_ROWS (STEPS + LINEAR_INPUTS)
-#define PLAN (PLAN_ROWS * CONTROLS)
-#define DECISION (PLAN + FREE_TIME) /* the plan, then a free duration */
-
-/* The fields of a node. The first VARIABLES of them depend on the decision. */
-#define AT_BEFORE STATES
-#define AT_AFTER (AT_BEFORE + BEFORE)
-#define AT_DURATION (AT_AFTER + CONTROLS)
-#define VARIABLES (AT_DURATION + FREE_TIME)
-#define AT_KNOWN (VARIABLES + PARAMETERS)
-#define AT_CLOCK (AT_KNOWN + CONTROLS) /* the time of node 0, the node, and its `elapsed` */
-#define AT_TAPE (AT_CLOCK + 3)
-#define FIELDS (AT_TAPE + SOME(TAPE))
-#define OUTPUTS (STATES + OBJECTIVES + LIMITS)
-
-/* Nodes are stored in blocks of LANES, field by field: the intervals first, then the ends. */
-#define STAGE_BLOCKS ((SCENARIOS * STEPS + LANES - 1) / LANES)
-#define BLOCKS (STAGE_BLOCKS + (SCENARIOS + LANES - 1) / LANES)
+/* The conditions of a solve in every scenario, and the bounds that a plan must keep. */
 
 /* A line is one number that a plan leads to: a cost, or a limit at one node (a row), in one
  * scenario. The soft rows come first, then the rigid ones, which limit the actuators. */
@@ -33,7 +12,7 @@ typedef struct {
     double slowest[STEPS][CONTROLS], fastest[STEPS][CONTROLS];
     double previous[CONTROLS]; /* the last applied input, or NaN */
     double elapsed;            /* for how long it has been applied; 0 stands for one step */
-    double control_scale[CONTROLS];
+    double control_scale[CONTROLS], state_scale[SOME(STATES)];
     double limit_weight[SOME(LIMITS)]; /* from a limit's own unit to that of its lines */
     double low[LINES], high[LINES];
     double decision[DECISION], lines[LINES]; /* the last plan rolled out, and its result */
@@ -41,39 +20,10 @@ typedef struct {
     int has_sides; /* whether no side of a row is NaN, or infinite the wrong way */
 } Horizon;
 
-static double larger(double a, double b) { return a > b ? a : b; }
-static double smaller(double a, double b) { return a < b ? a : b; }
-static double clipped(double x, double low, double high) { return smaller(larger(x, low), high); }
-
-static int all_finite(const double *values, int count) {
-    int finite = 1;
-    for (int i = 0; i < count; ++i) finite &= fabs(values[i]) <= DBL_MAX;
-    return finite;
-}
-
-static unsigned node_number(int scenario, int node) {
-    return (unsigned)(node < STEPS ? scenario * STEPS + node : STAGE_BLOCKS * LANES + scenario);
-}
-
-/* Where a node's first field is, in an array with `fields` for each node. */
-static size_t node_place(int scenario, int node, size_t fields) {
-    const unsigned number = node_number(scenario, node);
-    return number / LANES * fields * LANES + number % LANES;
-}
-
-/* Where the later of the two rows that a node sees starts in the plan. */
-static int after_column(int node) {
-    return ((node < STEPS ? node : STEPS - 1) + LINEAR_INPUTS) * CONTROLS;
-}
-
-/* The row of a limit at a node, or -1 if it does not hold there. */
-static int row_at(int limit, int node) {
-    const int row = limit_row[limit] + node - limit_first[limit];
-    return node >= limit_first[limit] && row < limit_row[limit + 1] ? row : -1;
-}
-
-/* Sets the scales of the controls, and of the limits in the model's order. Conditions follow. */
-static void set_scales(Horizon *h, const double *controls, const double *limits) {
+/* Sets the scales, those of the limits in the model's order. Conditions follow. */
+static void set_scales(Horizon *h, const double *states, const double *controls,
+                       const double *limits) {
+    for (int i = 0; i < STATES; ++i) h->state_scale[i] = states[i];
     memcpy(h->control_scale, controls, sizeof h->control_scale);
     for (int limit = 0; limit < LIMITS; ++limit)
         h->limit_weight[limit] = limit_row[limit] < SOFT_ROWS ? 1 : 1 / limits[limit_place[limit]];
@@ -170,54 +120,22 @@ static double duration_of(const double *decision) {
     return FREE_TIME ? decision[DECISION - 1] : DURATION;
 }
 
+/* An input of a step, within its rate bounds after the decision's input before it. */
+static double within_rates(const Horizon *h, const double *decision, int step, int c, double input) {
+    const int after = after_column(step);
+    const double before = after ? decision[after - CONTROLS + c] : h->previous[c];
+    const double passed = !after && h->elapsed > 0 ? h->elapsed : duration_of(decision) / STEPS;
+    if (!RATE_BOUNDS || isnan(before)) return input;
+    return clipped(input, before + passed * h->slowest[step][c],
+                   before + passed * h->fastest[step][c]);
+}
+
 /* Moves a decision, step by step, to the nearest within the rate bounds and the bounds. */
 static void admit(const Horizon *h, double *decision) {
     for (int j = 0; j < DECISION; ++j) decision[j] = clipped(decision[j], h->lower[j], h->upper[j]);
     if (!RATE_BOUNDS) return;
-    const double length = duration_of(decision) / STEPS;
-    const double *before = LINEAR_INPUTS ? decision : h->previous;
-    for (int step = 0; step < STEPS; ++step) {
-        double *inputs = decision + after_column(step);
-        const double passed = !LINEAR_INPUTS && !step && h->elapsed > 0 ? h->elapsed : length;
-        for (int c = 0; c < CONTROLS; ++c)
-            if (!isnan(before[c]))
-                inputs[c] = clipped(inputs[c], before[c] + passed * h->slowest[step][c],
-                                    before[c] + passed * h->fastest[step][c]);
-        before = inputs;
-    }
+    for (int step = 0; step < STEPS; ++step)
+        for (int c = 0, j = after_column(step); c < CONTROLS; ++c, ++j)
+            decision[j] = within_rates(h, decision, step, c, decision[j]);
     for (int j = 0; j < DECISION; ++j) decision[j] = clipped(decision[j], h->lower[j], h->upper[j]);
-}
-
-/* Fills the nodes and the lines for a decision, unless they already hold it. */
-static void roll_out(Horizon *h, const double *decision) {
-    if (h->rolled && !memcmp(h->decision, decision, sizeof h->decision)) return;
-    memcpy(h->decision, decision, sizeof h->decision);
-    h->rolled = 1, h->finite = h->has_sides;
-    for (int line = 0; line < OBJECTIVES * SCENARIOS; ++line) h->lines[line] = 0;
-    /* Scenarios are the inner loop, since they do not wait for each other. */
-    for (int node = 0; node <= STEPS; ++node)
-        for (int s = 0; s < SCENARIOS; ++s) {
-            double *at = h->nodes + node_place(s, node, FIELDS), out[OUTPUTS];
-            const int after = after_column(node);
-            for (int c = 0; c < BEFORE && after > 0; ++c)
-                at[(AT_BEFORE + c) * LANES] = decision[after - CONTROLS + c];
-            for (int c = 0; c < CONTROLS; ++c) at[(AT_AFTER + c) * LANES] = decision[after + c];
-            if (FREE_TIME) at[AT_DURATION * LANES] = duration_of(decision);
-            if (node < STEPS) {
-                double *next = h->nodes + node_place(s, node + 1, FIELDS);
-                stage_values(at, at + AT_TAPE * LANES, out);
-                for (int i = 0; i < STATES; ++i) next[i * LANES] = out[i];
-                h->finite &= all_finite(out, STATES);
-            } else {
-                end_values(at, at + AT_TAPE * LANES, out);
-            }
-            for (int i = 0; i < OBJECTIVES; ++i) h->lines[COST_LINE(i, s)] += out[STATES + i];
-            for (int limit = 0; limit < LIMITS; ++limit) {
-                const int row = row_at(limit, node);
-                if (row < 0) continue;
-                h->lines[ROW_LINE(row, s)] =
-                    out[STATES + OBJECTIVES + limit] * h->limit_weight[limit];
-            }
-        }
-    h->finite &= all_finite(h->lines, LINES);
 }

@@ -10,6 +10,7 @@ typedef struct {
     double inputs[VARIABLES][WIDTH], outputs[OUTPUTS][WIDTH], curved[VARIABLES][WIDTH];
     double gradients[LINES][WIDTH], hessian[DECISION][WIDTH];
     double unit[DECISION];
+    Chain chain;
 } Derivatives;
 
 static void add_scaled(double *restrict sum, double factor, const double *restrict vector) {
@@ -50,8 +51,7 @@ static void leave_node(const double *restrict slopes, const double *restrict inp
 /* Finds the gradients at the plan that was rolled out last. Returns whether they are finite. */
 static int linearise(Derivatives *d, const Horizon *h) {
     for (int block = 0; block < BLOCKS; ++block)
-        (block < STAGE_BLOCKS ? stage_slopes : end_slopes)(
-            h->nodes + block * FIELDS * LANES, d->slopes + block * SOME(SLOPES) * LANES);
+        block_slopes(&d->chain, h, block, d->slopes + block * SOME(SLOPES) * LANES);
     memset(d->gradients, 0, OBJECTIVES * SCENARIOS * sizeof d->gradients[0]);
     for (int s = 0; s < SCENARIOS; ++s) {
         /* No decision acts on the initial state, so an infinite slope there is harmless. */
@@ -135,9 +135,8 @@ static void find_hessian(Derivatives *d, const Horizon *h, const double *multipl
             const unsigned block = node_number(s, node) / LANES,
                            lane = node_number(s, node) % LANES;
             if (node == 0 || node == STEPS || lane == 0)
-                (node < STEPS ? stage_curvatures : end_curvatures)(
-                    h->nodes + block * FIELDS * LANES, d->weights + block * OUTPUTS * LANES,
-                    d->curvatures);
+                block_curvatures(&d->chain, h, (int)block, d->weights + block * OUTPUTS * LANES,
+                                 d->curvatures);
 #define SPARE_CURVATURE(at, row, column) \
     if (column < STATES && node == 0) d->curvatures[at * LANES + lane] = 0;
             EACH_CURVATURE(SPARE_CURVATURE)

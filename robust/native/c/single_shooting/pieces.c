@@ -19,7 +19,6 @@
 #define BOUND_GROUP(variable) (HARD_GROUP(ROWS) + (variable))
 #define GROUPS BOUND_GROUP(DECISION)
 #define MOST_TIES (DECISION + 1)
-#define RIGIDITY 100.0 /* how much dearer it is to violate a rate bound */
 
 typedef struct {
     int group, piece;
@@ -114,10 +113,6 @@ static void tie_normal(const Program *p, Tie tie, double *normal) {
     add_piece(p, normal, -1, tie.group, p->set.base[tie.group]);
 }
 
-static double row_price(const Program *p, int row) {
-    return row < SOFT_ROWS + RIGID_ROWS ? RIGIDITY * p->price : p->price;
-}
-
 /* The gradient of the cost while every group equals its base. */
 static void base_gradient(const Program *p, double *gradient) {
     const int *base = p->set.base;
@@ -126,7 +121,7 @@ static void base_gradient(const Program *p, double *gradient) {
     for (int i = 0; i < OBJECTIVES; ++i)
         add_gap(p, gradient, p->aim.added[i], i, base[GAP_GROUP(i)]);
     for (int row = SOFT_ROWS; row < ROWS; ++row)
-        add_side(p, gradient, row_price(p, row), row, base[HARD_GROUP(row)]);
+        add_side(p, gradient, row_price(p->price, row), row, base[HARD_GROUP(row)]);
 }
 
 /* How the weights are shared out, down to the scenarios. */
@@ -163,7 +158,7 @@ static void share_out(Program *p, const double *multipliers, double constant, Sh
         if (group >= BOUND_GROUP(0))
             of_base[k] = constant;
         else if (group >= HARD_GROUP(SOFT_ROWS))
-            of_base[k] = constant * row_price(p, row_of(group)) - p->tied[group];
+            of_base[k] = constant * row_price(p->price, row_of(group)) - p->tied[group];
         else if (group >= SOFT_GROUP(0, 0))
             of_base[k] = shares->scenario[(group - SOFT_GROUP(0, 0)) % SCENARIOS] - p->tied[group];
         else if (group == DISTANCE_GROUP)
@@ -191,7 +186,7 @@ static void line_multipliers(Program *p, double *multipliers) {
             weigh_side(multipliers, shares.scenario[s], row, set->base[SOFT_GROUP(row, s)]);
     }
     for (int row = SOFT_ROWS; row < ROWS; ++row)
-        weigh_side(multipliers, row_price(p, row), row, set->base[HARD_GROUP(row)]);
+        weigh_side(multipliers, row_price(p->price, row), row, set->base[HARD_GROUP(row)]);
     for (int k = 0; k < set->count; ++k) {
         const Tie tie = set->ties[k];
         if (tie.group < SOFT_GROUP(0, 0) || tie.group >= BOUND_GROUP(0)) continue;

@@ -5,6 +5,7 @@ typedef struct {
     double violation;         /* the sum over the hard rows of the largest excess */
     double rigid;             /* the part of it that is on the actuators */
     double shortfall;         /* 0 if feasible, infinite if not finite, else the violation */
+    double unjoined;          /* the share of a path's defects that is left; 0 for a rollout */
 } Score;
 
 /* A preference, whose largest entry is 1, in a frame. The weights are the inverse scales. */
@@ -33,7 +34,7 @@ static void score_lines(const Horizon *h, const double *lines, Score *score) {
             score->worst[i] = s ? larger(outcome, score->worst[i]) : outcome;
         }
     }
-    score->violation = score->rigid = 0;
+    score->violation = score->rigid = score->unjoined = 0;
     for (int row = SOFT_ROWS; row < ROWS; ++row) {
         const double excess = row_excess(h, lines, row);
         score->violation += excess;
@@ -43,10 +44,14 @@ static void score_lines(const Horizon *h, const double *lines, Score *score) {
     score->shortfall = largest <= FEASIBLE ? 0 : score->violation;
 }
 
-static void score_plan(Horizon *h, const double *decision, Score *score) {
-    roll_out(h, decision);
+static void score_nodes(const Horizon *h, Score *score) {
     score_lines(h, h->lines, score);
     if (!h->finite) score->shortfall = score->violation = INFINITY;
+}
+
+static void score_plan(Horizon *h, const double *decision, Score *score) {
+    roll_out(h, decision);
+    score_nodes(h, score);
 }
 
 static void set_aim(Aim *aim, const double *preference, const double *reference,

@@ -1,0 +1,226 @@
+/* The inequalities of a step's quadratic program. Each piece has a slack and a multiplier.
+ *
+ * A group is the largest of some pieces, whose multipliers add up to its weight. Its epigraph
+ * variable is never stored: each piece keeps its room below it.
+ *
+ *   group               its pieces                                   its weight
+ *   the distance        each objective's gap times its preference    1
+ *   an objective's gap  the gap in each scenario, with penalties     follows from the distance
+ *   a soft line         a floor at 0, and its two sides              follows from the gaps
+ *   a hard row          the same, over all scenarios                 the price of violation
+ *
+ * The bounds of the decision are pieces of no group. */
+
+#define COSTS (OBJECTIVES * SCENARIOS)
+#define HAS_EPIGRAPH (COSTS > 1)
+#define SOFT_GROUPS (SOFT_ROWS * SCENARIOS)
+#define ROW_GROUPS (SOFT_GROUPS + ROWS - SOFT_ROWS)
+/* An upper side is followed by the lower one. */
+#define BOUND_PIECE(variable) (2 * (variable))
+#define SIDE_PIECE(line) (2 * (DECISION + (line) - COSTS))
+#define FLOOR_PIECE(group) (SIDE_PIECE(LINES) + (group))
+#define GAP_PIECE(line) (FLOOR_PIECE(ROW_GROUPS) + (line))
+#define DISTANCE_PIECE(objective) (GAP_PIECE(COSTS) + (objective))
+#define PIECES (HAS_EPIGRAPH ? DISTANCE_PIECE(OBJECTIVES) : GAP_PIECE(0))
+#define PIECE_ROOM DISTANCE_PIECE(OBJECTIVES)
+#define EPIGRAPH (COSTS + 2 * OBJECTIVES + 1)
+
+/* A piece yields by this much to a change of its multiplier, which caps its stiffness. Else an
+ * equality would swamp the curvature in the recursion. The solution stays as it is. */
+#define YIELD 1e-10
+#define FAR 1e20 /* a side with more room than this is left out */
+
+typedef struct {
+    double room[PIECE_ROOM], slack[PIECE_ROOM], dual[PIECE_ROOM];
+    double counts[PIECE_ROOM], yield[PIECE_ROOM]; /* the first is 0 for one that is left out */
+    /* A Newton step changes a multiplier by push - stiffness * (the change of its room). */
+    double stiffness[PIECE_ROOM], give[PIECE_ROOM], push[PIECE_ROOM];
+    double room_step[PIECE_ROOM], slack_step[PIECE_ROOM], dual_step[PIECE_ROOM];
+    double compliance[SOME(ROW_GROUPS)]; /* the inverse of a group's total stiffness */
+    double rise[SOME(ROW_GROUPS)];       /* of its epigraph variable, in a Newton step */
+    int count;
+} Pieces;
+
+typedef struct {
+    double reduced[COSTS][DECISION]; /* each gap's gradient, after sweep_back */
+    double matrix[EPIGRAPH][EPIGRAPH];
+    int order[EPIGRAPH];
+} Epigraph;
+
+typedef struct {
+    Horizon horizon;
+    Aim aim;
+    double price;
+    Stages stages;
+    double constants[LINES];                /* the lines at a step of zero */
+    double least[DECISION], most[DECISION]; /* the bounds of the step */
+    double line_unit[LINES];                /* how far a unit of a node's variables moves a row */
+    double size;                            /* the same for the merit */
+    double unjoined;                        /* the share of the defects that the step closes */
+    double shift, last_shift;               /* a curvature of the merit in every unit */
+
+    Vectors step; /* the solution */
+    double moves[DECISION], lines[LINES];
+
+    Pieces pieces;
+    Epigraph epigraph;
+    Stiffness added;
+    Riccati riccati;
+    Vectors curved, gradient, newton; /* scratch, as is the rest */
+    double reduced[DECISION], newton_moves[DECISION], forces[LINES], newton_lines[LINES];
+} Program;
+
+static int group_row(int group) {
+    return group < SOFT_GROUPS ? group / SCENARIOS : SOFT_ROWS + group - SOFT_GROUPS;
+}
+
+static int first_line(int group) {
+    return group < SOFT_GROUPS ? COSTS + group : ROW_LINE(group_row(group), 0);
+}
+
+static int line_after(int group) { return first_line(group) + (group < SOFT_GROUPS ? 1 : SCENARIOS); }
+
+/* The sum of an entry over the pieces of a group of rows. */
+static double group_sum(const double *entries, int group) {
+    double sum = entries[FLOOR_PIECE(group)];
+    for (int k = SIDE_PIECE(first_line(group)); k < SIDE_PIECE(line_after(group)); ++k)
+        sum += entries[k];
+    return sum;
+}
+
+/* What a scenario's penalties weigh, by the multipliers of the gaps in `duals`. */
+static double scenario_weight(const Program *p, const double *duals, int s) {
+    double weight = 0;
+    for (int i = 0; i < OBJECTIVES; ++i)
+        weight += p->aim.weight[i] * duals[GAP_PIECE(COST_LINE(i, s))];
+    return weight;
+}
+
+static double group_weight(const Program *p, int group) {
+    return group < SOFT_GROUPS ? scenario_weight(p, p->pieces.dual, group % SCENARIOS)
+                               : row_price(p->price, group_row(group));
+}
+
+/* Each line's multiplier in the Lagrangian. */
+static void line_multipliers(const Program *p, double *multipliers) {
+    const double *dual = p->pieces.dual;
+    for (int line = 0; line < COSTS; ++line)
+        multipliers[line] = p->aim.weight[line / SCENARIOS] * dual[GAP_PIECE(line)];
+    for (int line = COSTS; line < LINES; ++line)
+        multipliers[line] = dual[SIDE_PIECE(line)] - dual[SIDE_PIECE(line) + 1];
+}
+
+/* Sets the room of the gaps and the distance, at a step of zero. */
+static void measure_epigraph(Program *p) {
+    double *room = p->pieces.room, distance = -INFINITY;
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        double *own = room + GAP_PIECE(COST_LINE(i, 0)), gap = -INFINITY;
+        for (int s = 0; s < SCENARIOS; ++s) {
+            double outcome = p->constants[COST_LINE(i, s)];
+            for (int row = 0; row < SOFT_ROWS; ++row)
+                outcome += excess_of(&p->horizon, p->constants, ROW_LINE(row, s));
+            own[s] = (outcome - p->aim.reference[i]) * p->aim.weight[i];
+            gap = larger(gap, own[s]);
+        }
+        for (int s = 0; s < SCENARIOS; ++s) own[s] = gap - own[s];
+        room[DISTANCE_PIECE(i)] = p->aim.preference[i] > 0 ? -p->aim.preference[i] * gap : INFINITY;
+        distance = larger(distance, -room[DISTANCE_PIECE(i)]);
+    }
+    for (int i = 0; i < OBJECTIVES; ++i) room[DISTANCE_PIECE(i)] += distance;
+}
+
+/* Shares a weight equally among those of `count` pieces that have no room. */
+static void share_among_largest(Pieces *c, int first, int count, double weight) {
+    int tied = 0;
+    for (int k = first; k < first + count; ++k) tied += c->room[k] <= 0;
+    for (int k = first; k < first + count; ++k) c->dual[k] = c->room[k] <= 0 ? weight / tied : 0;
+}
+
+/* Multipliers for want of any: on the largest pieces, and as if the hard rows were met. */
+static void guess_duals(Program *p) {
+    Pieces *c = &p->pieces;
+    memset(c->dual, 0, sizeof c->dual);
+    measure_epigraph(p);
+    share_among_largest(c, DISTANCE_PIECE(0), OBJECTIVES, 1);
+    for (int i = 0; i < OBJECTIVES; ++i)
+        share_among_largest(c, GAP_PIECE(COST_LINE(i, 0)), SCENARIOS,
+                            p->aim.added[i] + p->aim.preference[i] * c->dual[DISTANCE_PIECE(i)]);
+    for (int group = 0; group < ROW_GROUPS; ++group) {
+        const int line = first_line(group);
+        int piece = FLOOR_PIECE(group);
+        if (group < SOFT_GROUPS && excess_of(&p->horizon, p->constants, line) > 0)
+            piece = SIDE_PIECE(line) + (p->constants[line] < p->horizon.low[line]);
+        c->dual[piece] = group_weight(p, group);
+    }
+}
+
+/* Moves a piece from its room and its last multiplier to where their product is the `barrier`,
+ * counted in its `unit` and in the size of the merit. */
+static void centre_piece(Program *p, int k, double unit, double barrier) {
+    Pieces *c = &p->pieces;
+    const double dual_unit = p->size / unit;
+    c->counts[k] = c->room[k] < FAR * unit;
+    c->yield[k] = YIELD * unit / dual_unit;
+    if (c->counts[k] == 0) {
+        c->room[k] = c->slack[k] = 1, c->dual[k] = 0;
+        return;
+    }
+    const double lead = larger(c->room[k], 0) / unit - c->dual[k] / dual_unit;
+    const double big = (fabs(lead) + sqrt(lead * lead + 4 * barrier)) / 2, little = barrier / big;
+    c->slack[k] = unit * (lead > 0 ? big : little);
+    c->dual[k] = dual_unit * (lead > 0 ? little : big);
+    ++c->count;
+}
+
+/* Starts the pieces at a step of zero, near the multipliers that they have. */
+static void centre_pieces(Program *p, double barrier) {
+    Pieces *c = &p->pieces;
+    const Horizon *h = &p->horizon;
+    c->count = 0;
+    for (int j = 0; j < DECISION; ++j) {
+        const int k = BOUND_PIECE(j), is_fixed = !(p->least[j] < p->most[j]);
+        c->room[k] = is_fixed ? INFINITY : p->most[j];
+        c->room[k + 1] = is_fixed ? INFINITY : -p->least[j];
+        for (int side = 0; side < 2; ++side) centre_piece(p, k + side, p->stages.unit[j], barrier);
+    }
+    for (int group = 0; group < ROW_GROUPS; ++group) {
+        const int first = first_line(group), stop = line_after(group), k = FLOOR_PIECE(group);
+        const int is_violated = group < SOFT_GROUPS || c->dual[k] < 0.5 * group_weight(p, group);
+        double top = 0;
+        for (int line = first; line < stop && is_violated; ++line)
+            top = larger(top, excess_of(h, p->constants, line));
+        c->room[k] = top;
+        centre_piece(p, k, larger(p->line_unit[first], top / (0.1 * FAR)), barrier);
+        for (int line = first; line < stop; ++line) {
+            c->room[SIDE_PIECE(line)] = top + (h->high[line] - p->constants[line]);
+            c->room[SIDE_PIECE(line) + 1] = top + (p->constants[line] - h->low[line]);
+            for (int side = 0; side < 2; ++side)
+                centre_piece(p, SIDE_PIECE(line) + side, p->line_unit[line], barrier);
+        }
+    }
+    if (HAS_EPIGRAPH) measure_epigraph(p);
+    for (int k = GAP_PIECE(0); k < PIECES; ++k) centre_piece(p, k, p->size, barrier);
+}
+
+/* What the bounds and rows add to the Hessian, once their epigraph variables are eliminated. */
+static void find_stiffness(Program *p) {
+    Pieces *c = &p->pieces;
+    const double *stiffness = c->stiffness;
+    for (int k = 0; k < PIECES; ++k) {
+        c->give[k] = c->counts[k] / (c->slack[k] + c->yield[k] * c->dual[k]);
+        c->stiffness[k] = c->dual[k] * c->give[k];
+    }
+    for (int group = 0; group < ROW_GROUPS; ++group) {
+        const int first = first_line(group), stop = line_after(group);
+        const double compliance = c->compliance[group] = 1 / group_sum(stiffness, group);
+        for (int line = first; line < stop; ++line) {
+            const double up = stiffness[SIDE_PIECE(line)], down = stiffness[SIDE_PIECE(line) + 1];
+            double others = stiffness[FLOOR_PIECE(group)]; /* a difference would cancel */
+            for (int other = first; other < stop; ++other)
+                if (other != line)
+                    others += stiffness[SIDE_PIECE(other)] + stiffness[SIDE_PIECE(other) + 1];
+            p->added.own[line] = ((up + down) * others + 4 * up * down) * compliance;
+            p->added.cross[line] = stop - first > 1 ? (up - down) * sqrt(compliance) : 0;
+        }
+    }
+}

@@ -1,0 +1,245 @@
+/* One step by multiple shooting.
+ *
+ * The program is linearised at the iterate's own states. A step is then taken by a rollout in which
+ * the recursion's gains steer the states back to those predicted, so an unstable plant does not run
+ * away. A share of a step closes that share of the defects, and after one full step every iterate
+ * is a true rollout of its plan. */
+
+#define COLD_BARRIER 1e-1
+#define ROUGH_BARRIER 1e-7
+#define MOST_FAILURES 3 /* line searches in a row */
+
+/* Lower and upper bounds of a variable, less the margin. */
+static double inner_bound(const Sqp *q, int j, int is_upper) {
+    const Horizon *h = &q->program.horizon;
+    const double margin = h->lower[j] < h->upper[j] ? q->margin * q->program.stages.unit[j] : 0;
+    return is_upper ? h->upper[j] - margin : h->lower[j] + margin;
+}
+
+/* The nearest value within the bounds. An interior point stops just short of one that it means. */
+static double within_bounds(const Sqp *q, int j, double value) {
+    const double lower = inner_bound(q, j, 0), upper = inner_bound(q, j, 1);
+    const double near = 1e-12 * q->program.stages.unit[j];
+    return !(value >= lower + near) ? lower : value > upper - near ? upper : value;
+}
+
+/* Decides the variables that enter at a node, whose states are in place. `off` is how far the
+ * node's vector is from the one predicted. */
+static void steer(Sqp *q, int node, const double *step, double share, double *off) {
+    const Program *p = &q->program;
+    double *decision = q->trial.decision;
+    for (int k = entering_at(node) - 1; k >= 0; --k) {
+        const int variable = entering(k), slot = SLOT(0, variable), j = decided_by(node, variable);
+        const double predicted = q->now.decision[j] + share * step[slot];
+        double value = within_bounds(q, j, predicted - dot(p->riccati.gains[j], off));
+        if (RATE_BOUNDS && k < CONTROLS)
+            value = within_bounds(q, j, within_rates(&p->horizon, decision, node, k, value));
+        decision[j] = value;
+        off[slot] = value - predicted;
+    }
+}
+
+static double try_step(Sqp *q, double (*step)[WIDTH], double share) {
+    Horizon *h = &q->program.horizon;
+    const Stages *m = &q->program.stages;
+    const double unjoined = (1 - share) * q->now.score.unjoined;
+    double off[WIDTH] = {0};
+    begin_nodes(h);
+    for (int node = 0; node <= STEPS; ++node) {
+        for (int s = 0; s < SCENARIOS && node > 0; ++s) {
+            double *at = node_in(h, s, node);
+            for (int i = 0, j = IN_PATH(s, node); i < STATES; ++i, ++j) {
+                if (unjoined > 0) at[i * LANES] -= unjoined * m->defects[j];
+                off[SLOT(s, i)] = at[i * LANES] - m->states[j] - share * step[node][SLOT(s, i)];
+            }
+        }
+        steer(q, node, step[node], share, off);
+        for (int s = 0; s < SCENARIOS; ++s) evaluate_node(h, q->trial.decision, s, node);
+        for (int slot = AT_SHARED; slot < SIZE; ++slot) off[slot] = off[handed_from(node, slot)];
+    }
+    end_nodes(h, q->trial.decision, unjoined == 0);
+    score_nodes(h, &q->trial.score);
+    q->trial.score.unjoined = unjoined;
+    return penalised(q, &q->trial.score);
+}
+
+static double try_share(Sqp *q, double share) { return try_step(q, q->stepper.direction, share); }
+
+/* Makes a path the states of `now`. Returns whether the model is finite along it. */
+static int take_path(Sqp *q, const double *path) {
+    Horizon *h = &q->program.horizon;
+    follow_path(h, q->now.decision, path, q->program.stages.defects);
+    score_nodes(h, &q->now.score);
+    q->now.score.unjoined = 1;
+    return h->finite;
+}
+
+static void begin_steps(Sqp *q) {
+    Horizon *h = &q->program.horizon;
+    Stages *m = &q->program.stages;
+    if (!q->now.path || !take_path(q, q->now.path)) score_plan(h, q->now.decision, &q->now.score);
+    q->now.path = NULL;
+    for (int j = 0; j < DECISION; ++j) m->unit[j] = unit_of(h, j, q->now.decision[j]);
+    for (int i = 0; i < STATES; ++i) {
+        const double first = node_in(h, 0, 0)[i * LANES];
+        m->state_unit[i] = h->state_scale[i];
+        for (int node = 1; node <= STEPS; ++node)
+            m->state_unit[i] = larger(fabs(node_in(h, 0, node)[i * LANES] - first), m->state_unit[i]);
+    }
+    q->stepper.damping = q->program.last_shift = 0;
+    q->stepper.failures = 0;
+}
+
+/* Finds how far a unit of one variable at one node moves the merit, and each row. */
+static void measure_program(Program *p, const double *multipliers) {
+    double size = 0;
+    for (int node = 0; node <= STEPS; ++node) {
+        double unit[VARIABLES];
+        for (int j = 0; j < VARIABLES; ++j) unit[j] = unit_at(&p->stages, node, j);
+        double sum = 0;
+        for (int s = 0; s < SCENARIOS; ++s) {
+            const Stage *stage = &p->stages.at[node][s];
+            double moved[OUTPUTS] = {0}, own = 0;
+            for (int k = slope_start[STATES]; k < SLOPES; ++k)
+                moved[slope_row[k]] =
+                    larger(moved[slope_row[k]], fabs(stage->slopes[k]) * unit[slope_column[k]]);
+            for (int k = 0; k < CURVATURES; ++k)
+                own = larger(own, fabs(stage->curvatures[k]) * unit[curvature_row[k]] *
+                                      unit[curvature_column[k]]);
+            for (int i = 0; i < OBJECTIVES; ++i)
+                own = larger(own, multipliers[COST_LINE(i, s)] * moved[STATES + i]);
+            sum += own;
+            for (int limit = 0; limit < LIMITS; ++limit) {
+                const int row = row_at(limit, node);
+                const double own_unit = moved[FLOWS + limit];
+                if (row >= 0) p->line_unit[ROW_LINE(row, s)] = own_unit > 1e-100 ? own_unit : 1;
+            }
+        }
+        size += sum / (STEPS + 1);
+    }
+    p->size = size > 1e-100 ? size : 1e-6;
+}
+
+/* The first Hessian has the curvature of the costs alone, as in Gauss-Newton. Later multipliers
+ * follow those of the programs as far as their steps were taken. */
+static void update_multipliers(Sqp *q, int is_first) {
+    Stepper *t = &q->stepper;
+    if (is_first) {
+        guess_duals(&q->program);
+        line_multipliers(&q->program, q->multipliers);
+        memcpy(t->multipliers, q->multipliers, sizeof t->multipliers);
+        memset(t->costates, 0, sizeof t->costates);
+        return;
+    }
+    for (int line = 0; line < LINES; ++line)
+        t->multipliers[line] += t->trust * (q->multipliers[line] - t->multipliers[line]);
+    for (int j = 0; j < PATH; ++j)
+        t->costates[j] += t->trust * (t->next_costates[j] - t->costates[j]);
+}
+
+/* A model may have no slope on a bound, as a square root has none at zero; the iterates then keep
+ * just inside the bounds. */
+static int prepare_program(Sqp *q, int is_first) {
+    Program *p = &q->program;
+    Stepper *t = &q->stepper;
+    while (!linearise(&p->stages, &p->horizon)) {
+        if (q->margin > 0) return 0;
+        q->margin = MARGIN;
+        for (int j = 0; j < DECISION; ++j)
+            q->now.decision[j] = within_bounds(q, j, q->now.decision[j]);
+        if (!take_path(q, p->stages.states)) return 0;
+    }
+    memcpy(p->constants, p->horizon.lines, sizeof p->constants);
+    p->unjoined = q->now.score.unjoined;
+    for (int j = 0; j < DECISION; ++j) {
+        p->least[j] = inner_bound(q, j, 0) - q->now.decision[j];
+        p->most[j] = inner_bound(q, j, 1) - q->now.decision[j];
+    }
+    update_multipliers(q, is_first);
+    find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
+    measure_program(p, t->multipliers);
+    if (is_first) p->price = FIRST_PRICE * STEPS * p->size;
+    t->is_first = is_first, t->trust = 1;
+    return p->size <= DBL_MAX;
+}
+
+static int gives_up_row(const Program *p, int row) {
+    const int group = SOFT_GROUPS + row - SOFT_ROWS;
+    return p->pieces.dual[FLOOR_PIECE(group)] < 0.01 * row_price(p->price, row) &&
+           row_excess(&p->horizon, p->lines, row) > 0;
+}
+
+/* Takes the program's solution as the direction. Returns the decrease that it predicts. */
+static double adopt_direction(Sqp *q) {
+    Program *p = &q->program;
+    Stepper *t = &q->stepper;
+    double curvature = 0;
+    memcpy(t->direction, p->step, sizeof p->step);
+    find_costates(p, t->next_costates);
+    line_multipliers(p, q->multipliers);
+    update_penalty(q);
+    t->square = 0;
+    for (int j = 0; j < DECISION; ++j) t->square += shift_on(p, j) * p->moves[j] * p->moves[j];
+    for (int node = 0; node <= STEPS; ++node) {
+        curvature += dot(p->curved[node], p->step[node]);
+        for (int s = 0; s < SCENARIOS; ++s)
+            for (int i = 0; i < STATES; ++i)
+                t->square += p->added.on_states[i] * p->step[node][SLOT(s, i)] *
+                             p->step[node][SLOT(s, i)];
+    }
+    t->square /= p->shift;
+    q->length = step_length(p);
+    q->is_shifted = p->shift > LEAST_SHIFT * p->size;
+    q->is_provisional = t->is_first || p->unjoined > 0;
+    /* Joining the nodes may cost something, so it is priced above what it is predicted to. */
+    q->defect_price = 0;
+    if (p->unjoined > 0)
+        q->defect_price = (2 * fabs(predicted_decrease(q)) + 2 * fabs(curvature) +
+                           1e-6 * STEPS * p->size + 1e3 * merit_noise(q)) / p->unjoined;
+    return predicted_decrease(q);
+}
+
+/* A warm start can jam, and a program that is convex only near its solution need not descend. So
+ * the second try starts afresh, and the third is convex everywhere. */
+static double find_direction(Sqp *q) {
+    Program *p = &q->program;
+    Stepper *t = &q->stepper;
+    p->shift = larger(t->damping, LEAST_SHIFT * p->size);
+    for (int attempt = t->is_first; attempt < 3; ++attempt) {
+        if (attempt) guess_duals(p);
+        if (attempt == 2 && !convexify(p, 0)) break;
+        if (attempt == 2 && p->shift > LEAST_SHIFT * p->size) p->shift *= 2;
+        const int solved =
+            solve_program(p, attempt ? COLD_BARRIER : t->barrier, attempt < 2 ? ROUGH_BARRIER : 0);
+        if (!solved && (attempt < 2 || !all_finite(p->pieces.dual, PIECES))) continue;
+        const double decrease = adopt_direction(q), length = smaller(q->length, 1);
+        t->barrier = larger(1e-2 * length * length, 1e-10);
+        if (decrease > 0 || (solved && (attempt == 2 || q->length <= q->tolerance))) return decrease;
+    }
+    return NAN;
+}
+
+static double try_correction(Sqp *q) {
+    Program *p = &q->program;
+    const int curved =
+        HAS_EPIGRAPH || SOFT_ROWS > 0 || q->trial.score.violation > q->now.score.violation;
+    if (!curved || !p->horizon.finite || p->unjoined > 0 || q->length > 0.3) return INFINITY;
+    correct_constants(p);
+    return solve_program(p, q->stepper.barrier, ROUGH_BARRIER) ? try_step(q, p->step, 1) : INFINITY;
+}
+
+static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
+    Stepper *t = &q->stepper;
+    const int is_short = q->length <= 1e-3;
+    t->failures = share > 0 ? 0 : t->failures + 1;
+    t->trust = is_short ? 1 : share;
+    if (share == 1) {
+        if (descended) t->damping = is_short ? 0 : 0.1 * t->damping;
+    } else if (t->square > 0 && decrease > 1e4 * merit_noise(q) &&
+               (q->program.unjoined == 0 || q->length > 1)) {
+        /* This much more curvature would have shortened the step about as the search did. */
+        const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;
+        t->damping = larger(t->damping, 0.3 * missing);
+    }
+    return t->failures < MOST_FAILURES;
+}

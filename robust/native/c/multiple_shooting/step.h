@@ -1,0 +1,12 @@
+/* What multiple shooting keeps from one step of a solve to the next. */
+
+typedef struct {
+    Vectors direction;
+    double multipliers[LINES], costates[SOME(PATH)]; /* those that the Hessian is taken with */
+    double next_costates[SOME(PATH)];
+    double trust;   /* how far those two follow the last program's */
+    double damping; /* the least shift, which stands in for a trust region */
+    double barrier; /* at which the next program starts */
+    double square;  /* of the direction, as the shift weighs it */
+    int is_first, failures;
+} Stepper;

@@ -1,0 +1,57 @@
+/* The sizes of a plan, and where the numbers of its nodes are kept. */
+
+#define SOME(count) ((count) > 0 ? (count) : 1) /* C has no empty arrays */
+#define GIVENS (STATES + PARAMETERS)
+#define PLAN_ROWS (STEPS + LINEAR_INPUTS)
+#define PLAN (PLAN_ROWS * CONTROLS)
+#define DECISION (PLAN + FREE_TIME) /* the plan, then a free duration */
+
+/* The fields of a node. The first VARIABLES of them depend on the decision. */
+#define AT_BEFORE STATES
+#define AT_AFTER (AT_BEFORE + BEFORE)
+#define AT_DURATION (AT_AFTER + CONTROLS)
+#define VARIABLES (AT_DURATION + FREE_TIME)
+#define AT_KNOWN (VARIABLES + PARAMETERS)
+#define AT_CLOCK (AT_KNOWN + CONTROLS) /* the time of node 0, the node, and its `elapsed` */
+#define AT_TAPE (AT_CLOCK + 3)
+#define AT_INSIDE (AT_TAPE + SOME(TAPE)) /* the points within the interval, if it is a loop */
+#define INNER_POINTS (LOOPED ? 4 * SUBSTEPS : 0)
+#define POINT_FIELDS (STATES + 1 + POINT_TAPE) /* a state, the share that has passed, a tape */
+#define FIELDS (AT_INSIDE + INNER_POINTS * POINT_FIELDS)
+#define FLOWS (STATES + OBJECTIVES) /* what is integrated: the states, then the running costs */
+#define OUTPUTS (FLOWS + LIMITS)
+
+/* Nodes are stored in blocks of LANES, field by field: the intervals first, then the ends. */
+#define STAGE_BLOCKS ((SCENARIOS * STEPS + LANES - 1) / LANES)
+#define BLOCKS (STAGE_BLOCKS + (SCENARIOS + LANES - 1) / LANES)
+
+static double larger(double a, double b) { return a > b ? a : b; }
+static double smaller(double a, double b) { return a < b ? a : b; }
+static double clipped(double x, double low, double high) { return smaller(larger(x, low), high); }
+
+static int all_finite(const double *values, int count) {
+    int finite = 1;
+    for (int i = 0; i < count; ++i) finite &= fabs(values[i]) <= DBL_MAX;
+    return finite;
+}
+
+static unsigned node_number(int scenario, int node) {
+    return (unsigned)(node < STEPS ? scenario * STEPS + node : STAGE_BLOCKS * LANES + scenario);
+}
+
+/* Where a node's first field is, in an array with `fields` for each node. */
+static size_t node_place(int scenario, int node, size_t fields) {
+    const unsigned number = node_number(scenario, node);
+    return number / LANES * fields * LANES + number % LANES;
+}
+
+/* Where the later of the two rows that a node sees starts in the plan. */
+static int after_column(int node) {
+    return ((node < STEPS ? node : STEPS - 1) + LINEAR_INPUTS) * CONTROLS;
+}
+
+/* The row of a limit at a node, or -1 if it does not hold there. */
+static int row_at(int limit, int node) {
+    const int row = limit_row[limit] + node - limit_first[limit];
+    return node >= limit_first[limit] && row < limit_row[limit + 1] ? row : -1;
+}

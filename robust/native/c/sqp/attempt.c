@@ -1,0 +1,41 @@
+/* A plan that is being solved for, and how plans are ranked. */
+
+#define RIGIDITY 100.0 /* how much dearer it is to violate a rate bound */
+
+typedef enum { SOLVED, LEAST_VIOLATION, CUT_OFF, STALLED, NOT_FINITE } Ending;
+
+typedef struct {
+    double decision[DECISION];
+    const double *path; /* a start's own states; null if they follow from the decision */
+    Score score;
+    Ending ending;
+} Attempt;
+
+static double row_price(double price, int row) {
+    return row < SOFT_ROWS + RIGID_ROWS ? RIGIDITY * price : price;
+}
+
+/* What a variable is counted in, near the value that it has. */
+static double unit_of(const Horizon *h, int variable, double value) {
+    const double range = h->upper[variable] - h->lower[variable];
+    const double size = larger(scale_of(h, variable), fabs(value));
+    return range > 0 ? smaller(range, size) : size;
+}
+
+/* Whether `a` ranks before `b`: the feasible first, then the less violating, then by merit. */
+static int ranks_before(const Aim *aim, const Score *a, const Score *b) {
+    if (a->shortfall != b->shortfall || isinf(a->shortfall)) return a->shortfall < b->shortfall;
+    return merit_of(aim, a->worst) < merit_of(aim, b->worst);
+}
+
+/* Leaves a start in the nodes, with its own states if it has them. */
+static void score_start(Horizon *h, Attempt *start) {
+#if MULTIPLE_SHOOTING
+    if (start->path) {
+        follow_path(h, start->decision, start->path, NULL);
+        score_nodes(h, &start->score);
+        if (h->finite) return;
+    }
+#endif
+    score_plan(h, start->decision, &start->score);
+}

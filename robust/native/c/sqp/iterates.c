@@ -1,0 +1,83 @@
+/* The state of a solve, its merit function, and what each way of shooting provides for it. */
+
+#define FIRST_PRICE 1e4 /* of violation, against a merit whose slopes are about 1 */
+#define MEMORY 6        /* the iterates that a full step is compared with */
+#define MARGIN 1e-7     /* kept from the bounds, if the model has no slope on them */
+
+typedef struct {
+    Program program;
+    Stepper stepper;
+    Attempt now, trial;
+    Score recent[MEMORY];
+    double multipliers[LINES];
+    double penalty, defect_price; /* on violation, and on all the defects of a start's path */
+    double margin;
+
+    /* Of the direction that was found last: */
+    double length;      /* its longest part, in units */
+    int is_shifted;     /* the Hessian was changed for it */
+    int is_hemmed;      /* a trust region has shortened it */
+    int is_provisional; /* it can show no optimum, however short it is */
+
+    double tolerance;
+    int most_iterations;
+    int (*interrupted)(void *); /* asked before each iteration, unless it is null */
+    void *context;
+    long iterations; /* counts up over solves */
+} Sqp;
+
+/* Scores `now`, and leaves it in the nodes. */
+static void begin_steps(Sqp *q);
+/* Linearises at `now`, which is in the nodes. Returns 0 if the slopes are not finite. */
+static int prepare_program(Sqp *q, int is_first);
+/* Returns the decrease that the direction predicts, or NaN if there is none to trust. */
+static double find_direction(Sqp *q);
+/* The penalised merit after a share of the direction, which is left in `trial` and the nodes. */
+static double try_share(Sqp *q, double share);
+/* The same for the last step tried, bent to follow the curved constraints that it left. */
+static double try_correction(Sqp *q);
+/* Learns from the share that was taken. Returns 0 if there is no point in going on. */
+static int adapt_steps(Sqp *q, double share, double decrease, int descended);
+/* Whether the last program found it cheaper to violate a hard row than to meet it. */
+static int gives_up_row(const Program *p, int row);
+
+static double penalised(const Sqp *q, const Score *score) {
+    if (isinf(score->violation)) return INFINITY;
+    return merit_of(&q->program.aim, score->worst) + q->defect_price * score->unjoined +
+           q->penalty * (score->violation + (RIGIDITY - 1) * score->rigid);
+}
+
+/* The size of the rounding errors in the penalised merit. */
+static double merit_noise(const Sqp *q) {
+    const Aim *aim = &q->program.aim;
+    double size = q->penalty * (1 + q->now.score.violation);
+    for (int i = 0; i < OBJECTIVES; ++i)
+        size += (aim->preference[i] + aim->added[i]) * aim->weight[i] *
+                (fabs(q->now.score.worst[i]) + fabs(aim->reference[i]));
+    return 1e-14 * size;
+}
+
+/* The penalty must exceed every hard row's multiplier, and a larger one only shortens steps. */
+static void update_penalty(Sqp *q) {
+    const Program *p = &q->program;
+    double needed = 0;
+    for (int row = SOFT_ROWS; row < ROWS; ++row) {
+        double sum = gives_up_row(p, row) ? row_price(p->price, row) : 0;
+        for (int s = 0; s < SCENARIOS; ++s) sum += fabs(q->multipliers[ROW_LINE(row, s)]);
+        needed = larger(needed, row < SOFT_ROWS + RIGID_ROWS ? sum / RIGIDITY : sum);
+    }
+    q->penalty = clipped(larger(2 * needed, 0.1 * q->penalty), 1e-10 * p->price, p->price);
+}
+
+/* The decrease of the penalised merit to the lines that the program predicts. */
+static double predicted_decrease(const Sqp *q) {
+    Score predicted;
+    score_lines(&q->program.horizon, q->program.lines, &predicted);
+    return penalised(q, &q->now.score) - penalised(q, &predicted);
+}
+
+/* Moves the program's constants by what it failed to predict of the nodes. */
+static void correct_constants(Program *p) {
+    for (int line = 0; line < LINES; ++line)
+        p->constants[line] += p->horizon.lines[line] - p->lines[line];
+}
