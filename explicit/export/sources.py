@@ -124,6 +124,7 @@ def _settings(blueprint: Blueprint) -> str:
                 HAS_GUESS=not np.isnan(blueprint.guess).all(),
                 COMPLETE_FRAME=twin.setup.frame.complete,
                 DEFAULT_ITERATIONS=options.max_iter,
+                REAL_TIME_ITERATIONS=options.iterations or 0,
                 TOLERANCE=options.tol,
             ),
             *(emit.table("double", table, values) for table, values in tables.items()),

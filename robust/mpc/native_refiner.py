@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from ocp.checks import Array
 from ocp.model import Model
 from ocp.solver import Start, explain_not_finite, held_still, read_guess, worst_violations
@@ -72,6 +74,8 @@ class NativeRefiner:
             cause = "stalled, perhaps at a kink of the model"
         elif time.perf_counter() > deadline:
             cause = "stopped at the time limit"
+        elif warm and (self._options.iterations or np.inf) <= self._options.max_iter:
+            cause = f"stopped at iterations={self._options.iterations}"
         else:
             cause = f"stopped at max_iter={self._options.max_iter}"
         status = f"{cause}, so using the best plan so far"

@@ -95,6 +95,8 @@ class RobustMPC(Controller):
         self._scenarios = Scenarios(
             model, uncertainty, spare=bool(find_worst), mean=formulation.takes_a_mean
         )
+        if solver == "native" and method is None and self.solving.options.get("iterations"):
+            method = "multiple_shooting"  # its first step is the longer and the surer
         tuner, offsets = Tuner(model, method, solver=solver), self._scenarios.offsets
         super().__init__(problem, offsets, preference, reference, scales, tuner, time_limit)
         refiner = NativeRefiner if solver == "native" else IpoptRefiner

@@ -36,18 +36,24 @@ class Ending(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Options:
-    """The most iterations of one solve, and the scaled step at which it has converged."""
+    """The most iterations of one solve, and the scaled step at which it has converged.
+
+    With `iterations`, a solve from an earlier plan makes only so many: the real-time iteration.
+    """
 
     max_iter: int = 100
     tol: float = 1e-5
+    iterations: int | None = None
 
     @classmethod
     def read(cls, options: Mapping[str, Any]) -> "Options":
         for name in options:
             checks.choice("option of the native solver", name, (one.name for one in fields(cls)))
+        enough = options.get("iterations")
         return cls(
             checks.integer("max_iter", options.get("max_iter", cls.max_iter), 0, 1_000_000),
             checks.positive("tol", options.get("tol", cls.tol)),
+            None if enough is None else checks.integer("iterations", enough, 1, 1_000_000),
         )
 
 
@@ -93,7 +99,7 @@ class NativeSolver:
     def reset(self) -> None:
         """Forget the scales of the last solve."""
         frame, options = self._frame.ctypes.data, self._options
-        self._library.native_reset(self._memory.ctypes.data, frame, options.max_iter, options.tol)
+        self._library.native_reset(self._memory.ctypes.data, frame, options.max_iter, options.tol, options.iterations or 0)
 
     def solve(
         self,
@@ -144,7 +150,7 @@ def _load(source: str) -> ctypes.CDLL:
     library.native_bytes.restype = ctypes.c_size_t
     library.native_iterations.restype = ctypes.c_long
     library.native_iterations.argtypes = library.native_has_failed.argtypes = [pointer]
-    library.native_reset.argtypes = [pointer, pointer, integer, real]
+    library.native_reset.argtypes = [pointer, pointer, integer, real, integer]
     library.native_refine.argtypes = [pointer, pointer, integer, integer, real, pointer]
     library.native_recover.argtypes = [pointer, pointer, pointer]
     return library

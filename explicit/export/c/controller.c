@@ -153,6 +153,7 @@ static pmpc_status choose_plan(Controller *c, const pmpc_input *input, pmpc_outp
     memcpy(r->frame.reference, frame_reference, sizeof r->frame.reference);
     memcpy(r->frame.scale, frame_scale, sizeof r->frame.scale);
     memcpy(r->preference, c->preference, sizeof r->preference);
+    r->real_time_iterations = REAL_TIME_ITERATIONS;
     r->sqp.tolerance = TOLERANCE;
     r->sqp.most_iterations = input->max_iterations;
     r->sqp.interrupted = input->interrupt;

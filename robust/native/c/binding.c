@@ -36,10 +36,12 @@ size_t native_bytes(void) { return sizeof(Binding); }
 
 long native_iterations(const Binding *b) { return b->refiner.sqp.iterations; }
 
-void native_reset(Binding *b, const double *frame, int most_iterations, double tolerance) {
+void native_reset(Binding *b, const double *frame, int most_iterations, double tolerance,
+                  int real_time_iterations) {
     memset(b, 0, sizeof *b);
     memcpy(&b->refiner.frame, frame, sizeof b->refiner.frame);
     b->refiner.sqp.most_iterations = most_iterations;
+    b->refiner.real_time_iterations = real_time_iterations;
     b->refiner.sqp.tolerance = tolerance;
 }
 

@@ -169,7 +169,8 @@ def test_a_model_that_is_not_finite_is_named_and_leaves_a_bounded_input():
         ({"options": {"max_iters": 3}}, ValueError, "Did you mean 'max_iter'"),
         ({"options": {"max_iter": 2.5}}, TypeError, "max_iter must be an integer"),
         ({"options": {"tol": 0}}, ValueError, "tol must be positive"),
-        ({"method": "collocation"}, ValueError, "single shooting"),
+        ({"method": "collocation"}, ValueError, "single or multiple shooting"),
+        ({"options": {"iterations": 0}}, ValueError, "iterations must be"),
     ],
 )
 def test_wrong_settings_are_refused(settings, error, message):
@@ -177,6 +178,6 @@ def test_wrong_settings_are_refused(settings, error, message):
         native("cart", **settings)
 
 
-def test_a_plan_too_long_for_a_dense_solver_is_refused():
+def test_a_plan_too_long_for_single_shooting_is_refused():
     with pytest.raises(ValueError, match="up to 400 numbers"):
-        RobustMPC(classics.cart(steps=401), solver="native")
+        RobustMPC(classics.cart(steps=401), solver="native", method="single_shooting")

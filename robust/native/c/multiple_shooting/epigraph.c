@@ -113,12 +113,12 @@ static void solve_epigraph(Program *p) {
         for (int s = 0; s < SCENARIOS; ++s) x[AT_GAP(i)] -= c->dual[GAP_PIECE(COST_LINE(i, s))];
     }
     substitute(&p->epigraph, x);
-    for (int a = 0, k = GAP_PIECE(0); k < PIECES; ++a, ++k) c->dual_step[k] = x[a];
+    for (int a = 0, k = GAP_PIECE(0); k < PIECES; ++a, ++k) c->dual_change[k] = x[a];
     for (int i = 0; i < OBJECTIVES; ++i)
-        c->room_step[DISTANCE_PIECE(i)] =
+        c->room_change[DISTANCE_PIECE(i)] =
             p->size * (x[AT_DISTANCE] - p->aim.preference[i] * x[AT_GAP(i)]);
     for (int a = 0; a < COSTS; ++a) {
-        c->room_step[GAP_PIECE(a)] = p->size * x[AT_GAP(a / SCENARIOS)];
+        c->room_change[GAP_PIECE(a)] = p->size * x[AT_GAP(a / SCENARIOS)];
         for (int j = 0; j < DECISION && c->counts[GAP_PIECE(a)]; ++j)
             p->reduced[j] += x[a] * p->epigraph.reduced[a][j];
     }

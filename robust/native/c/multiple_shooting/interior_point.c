@@ -3,7 +3,7 @@
  * The exact Hessian need only be convex where the pieces leave the step free, so it is shifted only
  * when the recursion fails. Barriers and shifts are counted in the size of the merit. */
 
-#define MOST_NEWTON_STEPS 60
+#define MOST_NEWTON_MOVES 60
 #define LEAST_BARRIER 1e-14
 #define LEAST_SHIFT 1e-11
 #define FIXED 1e40 /* the stiffness of a variable whose bounds coincide */
@@ -27,7 +27,7 @@ static int factorise_shifted(Program *p, int with_pieces) {
         p->added.on_states[i] = p->shift / (SCENARIOS * unit[i] * unit[i]);
     for (int line = 0; line < LINES && !with_pieces; ++line)
         p->added.own[line] = p->added.cross[line] = 0;
-    return factorise(&p->riccati, &p->stages, &p->added, p->unjoined > 0);
+    return factorise(&p->riccati, &p->stages, &p->added, p->has_defects);
 }
 
 /* Raises the shift until the recursion succeeds. Returns 0 if none is enough. */
@@ -44,7 +44,7 @@ static int convexify(Program *p, int with_pieces) {
 }
 
 /* The shifted Hessian times the step, but for the shift on the decision. */
-static void curve_step(Program *p) {
+static void find_curved(Program *p) {
     memset(p->curved, 0, sizeof p->curved);
     for (int node = 0; node <= STEPS; ++node) {
         for (int s = 0; s < SCENARIOS; ++s)
@@ -55,7 +55,7 @@ static void curve_step(Program *p) {
 }
 
 /* Sweeps back the Lagrangian's gradient, with the lines' `forces` and those of the bounds that are
- * in `reduced`. It follows curve_step. */
+ * in `reduced`. It follows find_curved. */
 static void reduce_gradient(Program *p, double unjoined) {
     for (int j = 0; j < DECISION; ++j) p->reduced[j] += shift_on(p, j) * p->moves[j];
     memcpy(p->gradient, p->curved, sizeof p->gradient);
@@ -83,7 +83,7 @@ static void move_by_reduced(Program *p, double unjoined) {
 }
 
 /* The Newton step of the nodes and of each piece's room, for the pieces' `push`. */
-static void find_room_steps(Program *p, double unjoined) {
+static void find_room_changes(Program *p, double unjoined) {
     Pieces *c = &p->pieces;
     find_rises(p, NULL);
     line_multipliers(p, p->forces);
@@ -102,39 +102,39 @@ static void find_room_steps(Program *p, double unjoined) {
         move_by_reduced(p, unjoined);
         for (int group = 0; group < SOFT_GROUPS; ++group)
             c->rise[group] -=
-                scenario_weight(p, c->dual_step, group % SCENARIOS) * c->compliance[group];
-        for (int a = 0; a < COSTS; ++a) c->room_step[GAP_PIECE(a)] -= gap_change(p, a);
+                scenario_weight(p, c->dual_change, group % SCENARIOS) * c->compliance[group];
+        for (int a = 0; a < COSTS; ++a) c->room_change[GAP_PIECE(a)] -= gap_change(p, a);
     }
     for (int j = 0, k = BOUND_PIECE(0); j < DECISION; ++j, k += 2)
-        c->room_step[k] = -p->newton_moves[j], c->room_step[k + 1] = p->newton_moves[j];
+        c->room_change[k] = -p->newton_moves[j], c->room_change[k + 1] = p->newton_moves[j];
     for (int group = 0; group < ROW_GROUPS; ++group) {
-        c->room_step[FLOOR_PIECE(group)] = c->rise[group];
+        c->room_change[FLOOR_PIECE(group)] = c->rise[group];
         for (int line = first_line(group); line < line_after(group); ++line) {
-            c->room_step[SIDE_PIECE(line)] = c->rise[group] - p->newton_lines[line];
-            c->room_step[SIDE_PIECE(line) + 1] = c->rise[group] + p->newton_lines[line];
+            c->room_change[SIDE_PIECE(line)] = c->rise[group] - p->newton_lines[line];
+            c->room_change[SIDE_PIECE(line) + 1] = c->rise[group] + p->newton_lines[line];
         }
     }
 }
 
 /* The Newton step to products of slack and multiplier of `target`, less `bend` times the product of
  * their last steps. Returns the share of it at which the first of them reaches zero. */
-static double find_newton_step(Program *p, double unjoined, double target, double bend) {
+static double find_newton_move(Program *p, double unjoined, double target, double bend) {
     Pieces *c = &p->pieces;
     double fastest = 0;
     for (int k = 0; k < PIECES; ++k) {
-        const double second = bend > 0 ? bend * c->slack_step[k] * c->dual_step[k] : 0;
-        c->slack_step[k] = target - second; /* the product that is aimed at, for now */
-        c->push[k] = (c->slack_step[k] - c->dual[k] * c->room[k]) * c->give[k];
+        const double second = bend > 0 ? bend * c->slack_change[k] * c->dual_change[k] : 0;
+        c->slack_change[k] = target - second; /* the product that is aimed at, for now */
+        c->push[k] = (c->slack_change[k] - c->dual[k] * c->room[k]) * c->give[k];
     }
-    find_room_steps(p, unjoined);
+    find_room_changes(p, unjoined);
     for (int k = 0; k < GAP_PIECE(0); ++k)
-        c->dual_step[k] = c->push[k] - c->stiffness[k] * c->room_step[k];
+        c->dual_change[k] = c->push[k] - c->stiffness[k] * c->room_change[k];
     for (int k = 0; k < PIECES; ++k) {
         const double dual = c->dual[k] + (1 - c->counts[k]);
         const double inverse = c->counts[k] / (dual * c->slack[k]);
-        const double dual_rate = c->dual_step[k] * c->slack[k] * inverse;
-        const double slack_rate = c->slack_step[k] * inverse - c->counts[k] - dual_rate;
-        c->slack_step[k] = slack_rate * c->slack[k];
+        const double dual_rate = c->dual_change[k] * c->slack[k] * inverse;
+        const double slack_rate = c->slack_change[k] * inverse - c->counts[k] - dual_rate;
+        c->slack_change[k] = slack_rate * c->slack[k];
         c->push[k] = -smaller(dual_rate, slack_rate);
     }
     for (int k = 0; k < PIECES; ++k) fastest = larger(c->push[k], fastest);
@@ -145,16 +145,16 @@ static double find_newton_step(Program *p, double unjoined, double target, doubl
 static double barrier_after(const Pieces *c, double share) {
     double sum = 0;
     for (int k = 0; k < PIECES; ++k)
-        sum += (c->slack[k] + share * c->slack_step[k]) * (c->dual[k] + share * c->dual_step[k]);
+        sum += (c->slack[k] + share * c->slack_change[k]) * (c->dual[k] + share * c->dual_change[k]);
     return sum / larger(c->count, 1);
 }
 
-static void take_newton_step(Program *p, double share) {
+static void take_newton_move(Program *p, double share) {
     Pieces *c = &p->pieces;
     for (int k = 0; k < PIECES; ++k) {
-        c->room[k] += share * c->counts[k] * c->room_step[k];
-        c->slack[k] += share * c->slack_step[k];
-        c->dual[k] += share * c->dual_step[k];
+        c->room[k] += share * c->counts[k] * c->room_change[k];
+        c->slack[k] += share * c->slack_change[k];
+        c->dual[k] += share * c->dual_change[k];
     }
     for (int node = 0; node <= STEPS; ++node) add_scaled(p->step[node], share, p->newton[node]);
     for (int j = 0; j < DECISION; ++j) p->moves[j] += share * p->newton_moves[j];
@@ -182,22 +182,22 @@ static int sides_hold(const Program *p, double allowed) {
  * a `barrier`. A long step ends at up to a `rough` barrier. Returns 0 if it had to stop short. */
 static int solve_program(Program *p, double barrier, double rough) {
     Pieces *c = &p->pieces;
-    double unjoined = p->unjoined, unsolved = 1; /* shares of the first residuals */
+    double unjoined = p->has_defects, unsolved = 1; /* shares of the first residuals */
     memset(p->step, 0, sizeof p->step);
     memset(p->moves, 0, sizeof p->moves);
     memcpy(p->lines, p->constants, sizeof p->lines);
     centre_pieces(p, barrier);
     barrier *= p->size;
-    for (int count = 0, waited = 0; count < MOST_NEWTON_STEPS; ++count) {
+    for (int count = 0, waited = 0; count < MOST_NEWTON_MOVES; ++count) {
         const double shift = p->shift;
         double share, reach = 2, target = 0, bend = 0;
         find_stiffness(p);
-        if (!convexify(p, 1)) return 0;
+        if (!(p->may_shift ? convexify(p, 1) : factorise_shifted(p, 1))) return 0;
         if (p->shift > shift) unsolved = 1;
         if (HAS_EPIGRAPH) factorise_epigraph(p);
-        curve_step(p);
+        find_curved(p);
         for (int is_corrector = 0; is_corrector < 1 + (c->count > 0); ++is_corrector) {
-            reach = find_newton_step(p, unjoined, target, bend);
+            reach = find_newton_move(p, unjoined, target, bend);
             if (is_corrector) break;
             bend = smaller(reach, 1);
             const double ratio = clipped(barrier_after(c, bend) / barrier, 0, 1);
@@ -206,12 +206,8 @@ static int solve_program(Program *p, double barrier, double rough) {
         share = smaller(1, reach * (1 - clipped(target / barrier, 1e-5, 0.01)));
         barrier = barrier_after(c, share);
         if (!(barrier <= DBL_MAX) || !all_finite(p->newton_moves, DECISION)) return 0;
-        take_newton_step(p, share);
+        take_newton_move(p, share);
         unjoined *= 1 - share, unsolved *= 1 - share;
-#ifdef TRACE
-        if (TRACE > 1) printf("      ip %d barrier %.1e share %.3f shift %.1e\n", count, barrier / p->size, share, p->shift / p->size);
-        ++newtons;
-#endif
         const double length = smaller(step_length(p), 1);
         if (barrier > p->size * larger(rough * length * length, LEAST_BARRIER)) continue;
         if (unsolved <= 1e-5 && (sides_hold(p, 1e-11 + rough * length) || ++waited > 3)) return 1;
@@ -222,7 +218,7 @@ static int solve_program(Program *p, double barrier, double rough) {
 /* The multipliers of the dynamics at the solution, laid out as a path. */
 static void find_costates(Program *p, double *costates) {
     const double *dual = p->pieces.dual;
-    curve_step(p);
+    find_curved(p);
     line_multipliers(p, p->forces);
     for (int j = 0; j < DECISION; ++j)
         p->reduced[j] = dual[BOUND_PIECE(j)] - dual[BOUND_PIECE(j) + 1];

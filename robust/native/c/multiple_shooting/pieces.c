@@ -35,7 +35,7 @@ typedef struct {
     double counts[PIECE_ROOM], yield[PIECE_ROOM]; /* the first is 0 for one that is left out */
     /* A Newton step changes a multiplier by push - stiffness * (the change of its room). */
     double stiffness[PIECE_ROOM], give[PIECE_ROOM], push[PIECE_ROOM];
-    double room_step[PIECE_ROOM], slack_step[PIECE_ROOM], dual_step[PIECE_ROOM];
+    double room_change[PIECE_ROOM], slack_change[PIECE_ROOM], dual_change[PIECE_ROOM];
     double compliance[SOME(ROW_GROUPS)]; /* the inverse of a group's total stiffness */
     double rise[SOME(ROW_GROUPS)];       /* of its epigraph variable, in a Newton step */
     int count;
@@ -56,8 +56,8 @@ typedef struct {
     double least[DECISION], most[DECISION]; /* the bounds of the step */
     double line_unit[LINES];                /* how far a unit of a node's variables moves a row */
     double size;                            /* the same for the merit */
-    double unjoined;                        /* the share of the defects that the step closes */
     double shift, last_shift;               /* a curvature of the merit in every unit */
+    int may_shift, has_defects;
 
     Vectors step; /* the solution */
     double moves[DECISION], lines[LINES];

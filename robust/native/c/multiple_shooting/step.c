@@ -1,13 +1,14 @@
 /* One step by multiple shooting.
  *
- * The program is linearised at the iterate's own states. A step is then taken by a rollout in which
- * the recursion's gains steer the states back to those predicted, so an unstable plant does not run
- * away. A share of a step closes that share of the defects, and after one full step every iterate
- * is a true rollout of its plan. */
+ * The program is linearised at the iterate's own states. A step is tried first as a rollout in which
+ * the recursion's gains steer the states to those predicted. That closes the defects, and an
+ * unstable plant does not run away. If it gains too little, the states are put where they are
+ * predicted, and the defects that this leaves are priced. */
 
-#define COLD_BARRIER 1e-1
+#define COLD_BARRIER 1e-2
 #define ROUGH_BARRIER 1e-7
 #define MOST_FAILURES 3 /* line searches in a row */
+#define LONG_MOVE 0.1   /* after one of these, the solution is taken to be far */
 
 /* Lower and upper bounds of a variable, less the margin. */
 static double inner_bound(const Sqp *q, int j, int is_upper) {
@@ -39,45 +40,68 @@ static void steer(Sqp *q, int node, const double *step, double share, double *of
     }
 }
 
-static double try_step(Sqp *q, double (*step)[WIDTH], double share) {
+/* The defects as the merit counts them: 0 only if there are none. */
+static double weigh_defects(const Stepper *t, const double *defects) {
+    double sum = 0;
+    for (int j = 0; j < PATH; ++j) sum += t->defect_weights[j] * fabs(defects[j]);
+    return sum;
+}
+
+/* Tries a share of a step. The states are either `steered`, and keep what is left of their defects,
+ * or else are put where the step predicts them. */
+static double try_direction(Sqp *q, double (*step)[WIDTH], double share, int steered) {
     Horizon *h = &q->program.horizon;
     const Stages *m = &q->program.stages;
-    const double unjoined = (1 - share) * q->now.score.unjoined;
-    double off[WIDTH] = {0};
+    double off[WIDTH] = {0}, *defects = q->stepper.defects;
     begin_nodes(h);
     for (int node = 0; node <= STEPS; ++node) {
         for (int s = 0; s < SCENARIOS && node > 0; ++s) {
             double *at = node_in(h, s, node);
             for (int i = 0, j = IN_PATH(s, node); i < STATES; ++i, ++j) {
-                if (unjoined > 0) at[i * LANES] -= unjoined * m->defects[j];
-                off[SLOT(s, i)] = at[i * LANES] - m->states[j] - share * step[node][SLOT(s, i)];
+                const double predicted = m->states[j] + share * step[node][SLOT(s, i)];
+                defects[j] = steered ? (1 - share) * m->defects[j] : at[i * LANES] - predicted;
+                at[i * LANES] = steered ? at[i * LANES] - defects[j] : predicted;
+                off[SLOT(s, i)] = at[i * LANES] - predicted;
             }
         }
         steer(q, node, step[node], share, off);
         for (int s = 0; s < SCENARIOS; ++s) evaluate_node(h, q->trial.decision, s, node);
         for (int slot = AT_SHARED; slot < SIZE; ++slot) off[slot] = off[handed_from(node, slot)];
     }
+    const double unjoined = weigh_defects(&q->stepper, defects);
     end_nodes(h, q->trial.decision, unjoined == 0);
     score_nodes(h, &q->trial.score);
     q->trial.score.unjoined = unjoined;
     return penalised(q, &q->trial.score);
 }
 
-static double try_share(Sqp *q, double share) { return try_step(q, q->stepper.direction, share); }
+static double try_share(Sqp *q, double share) {
+    Stepper *t = &q->stepper;
+    const double steered = try_direction(q, t->direction, share, 1);
+    const double good = penalised(q, &q->now.score) - 0.25 * share * t->decrease;
+    keep_if_best(q, &q->trial);
+    if (steered <= good || share * q->length <= 1e-4) return steered;
+    const double lifted = try_direction(q, t->direction, share, 0);
+    return lifted < steered ? lifted : try_direction(q, t->direction, share, 1);
+}
 
 /* Makes a path the states of `now`. Returns whether the model is finite along it. */
 static int take_path(Sqp *q, const double *path) {
     Horizon *h = &q->program.horizon;
-    follow_path(h, q->now.decision, path, q->program.stages.defects);
+    follow_path(h, q->now.decision, path, q->stepper.defects);
     score_nodes(h, &q->now.score);
-    q->now.score.unjoined = 1;
+    q->now.score.unjoined = 1; /* until there are weights */
     return h->finite;
 }
 
 static void begin_steps(Sqp *q) {
     Horizon *h = &q->program.horizon;
     Stages *m = &q->program.stages;
-    if (!q->now.path || !take_path(q, q->now.path)) score_plan(h, q->now.decision, &q->now.score);
+    if (!q->now.path || !take_path(q, q->now.path)) {
+        score_plan(h, q->now.decision, &q->now.score);
+        memset(q->stepper.defects, 0, sizeof q->stepper.defects);
+    }
+    memset(q->stepper.defect_weights, 0, sizeof q->stepper.defect_weights);
     q->now.path = NULL;
     for (int j = 0; j < DECISION; ++j) m->unit[j] = unit_of(h, j, q->now.decision[j]);
     for (int i = 0; i < STATES; ++i) {
@@ -150,7 +174,8 @@ static int prepare_program(Sqp *q, int is_first) {
         if (!take_path(q, p->stages.states)) return 0;
     }
     memcpy(p->constants, p->horizon.lines, sizeof p->constants);
-    p->unjoined = q->now.score.unjoined;
+    memcpy(p->stages.defects, t->defects, sizeof t->defects);
+    p->has_defects = q->now.score.unjoined > 0;
     for (int j = 0; j < DECISION; ++j) {
         p->least[j] = inner_bound(q, j, 0) - q->now.decision[j];
         p->most[j] = inner_bound(q, j, 1) - q->now.decision[j];
@@ -167,6 +192,23 @@ static int gives_up_row(const Program *p, int row) {
     const int group = SOFT_GROUPS + row - SOFT_ROWS;
     return p->pieces.dual[FLOOR_PIECE(group)] < 0.01 * row_price(p->price, row) &&
            row_excess(&p->horizon, p->lines, row) > 0;
+}
+
+/* Each defect must weigh more than its multiplier, and all of them enough for the direction, with
+ * its `curvature`, to descend. The weights fall slowly, as Powell has it. */
+static void price_defects(Sqp *q, double curvature) {
+    const Program *p = &q->program;
+    Stepper *t = &q->stepper;
+    for (int j = 0; j < PATH; ++j) {
+        const double least = 1e-6 * p->size / p->stages.state_unit[j % SOME(STATES)];
+        const double needed = 1.2 * fabs(t->next_costates[j]) + least;
+        t->defect_weights[j] = larger(needed, (t->defect_weights[j] + needed) / 2);
+    }
+    const double unjoined = q->now.score.unjoined = weigh_defects(t, p->stages.defects);
+    q->defect_price = 1;
+    const double lacking = larger(curvature, 0) / 2 + 0.1 * unjoined - predicted_decrease(q);
+    if (unjoined > 0 && lacking > 0) q->defect_price += lacking / unjoined;
+    for (int k = 0; k < MEMORY && t->is_first; ++k) q->recent[k] = q->now.score;
 }
 
 /* Takes the program's solution as the direction. Returns the decrease that it predicts. */
@@ -190,42 +232,50 @@ static double adopt_direction(Sqp *q) {
     t->square /= p->shift;
     q->length = step_length(p);
     q->is_shifted = p->shift > LEAST_SHIFT * p->size;
-    q->is_provisional = t->is_first || p->unjoined > 0;
-    /* Joining the nodes may cost something, so it is priced above what it is predicted to. */
-    q->defect_price = 0;
-    if (p->unjoined > 0)
-        q->defect_price = (2 * fabs(predicted_decrease(q)) + 2 * fabs(curvature) +
-                           1e-6 * STEPS * p->size + 1e3 * merit_noise(q)) / p->unjoined;
-    return predicted_decrease(q);
+    q->is_provisional = t->is_first || p->has_defects;
+    price_defects(q, curvature);
+    t->barrier = clipped(1e-2 * q->length * q->length, 1e-10, COLD_BARRIER);
+    return t->decrease = predicted_decrease(q);
 }
 
-/* A warm start can jam, and a program that is convex only near its solution need not descend. So
- * the second try starts afresh, and the third is convex everywhere. */
+/* Solves the program, and takes its solution as the direction if that can be trusted. */
+static int find_descent(Sqp *q, double barrier) {
+    return solve_program(&q->program, barrier, ROUGH_BARRIER) &&
+           (adopt_direction(q) > 0 || q->length <= q->tolerance);
+}
+
 static double find_direction(Sqp *q) {
     Program *p = &q->program;
     Stepper *t = &q->stepper;
     p->shift = larger(t->damping, LEAST_SHIFT * p->size);
-    for (int attempt = t->is_first; attempt < 3; ++attempt) {
-        if (attempt) guess_duals(p);
-        if (attempt == 2 && !convexify(p, 0)) break;
-        if (attempt == 2 && p->shift > LEAST_SHIFT * p->size) p->shift *= 2;
-        const int solved =
-            solve_program(p, attempt ? COLD_BARRIER : t->barrier, attempt < 2 ? ROUGH_BARRIER : 0);
-        if (!solved && (attempt < 2 || !all_finite(p->pieces.dual, PIECES))) continue;
-        const double decrease = adopt_direction(q), length = smaller(q->length, 1);
-        t->barrier = larger(1e-2 * length * length, 1e-10);
-        if (decrease > 0 || (solved && (attempt == 2 || q->length <= q->tolerance))) return decrease;
+    /* Far from the solution, a Hessian that is not convex does better without the dynamics. */
+    if (!t->is_first && q->length > LONG_MOVE) {
+        p->may_shift = 0;
+        if (find_descent(q, t->barrier)) return t->decrease;
+        memset(t->costates, 0, sizeof t->costates);
+        find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
+        if (!all_finite(p->pieces.dual, PIECES)) guess_duals(p);
     }
-    return NAN;
+    p->may_shift = 1;
+    if (!t->is_first && find_descent(q, t->barrier)) return t->decrease;
+    guess_duals(p); /* a warm start can jam */
+    if (find_descent(q, COLD_BARRIER)) return t->decrease;
+    /* A program that is convex only near its solution need not descend. */
+    guess_duals(p);
+    if (!convexify(p, 0)) return NAN;
+    if (p->shift > LEAST_SHIFT * p->size) p->shift *= 2;
+    const int solved = solve_program(p, COLD_BARRIER, 0);
+    return all_finite(p->pieces.dual, PIECES) && (adopt_direction(q) > 0 || solved) ? t->decrease
+                                                                                   : NAN;
 }
 
 static double try_correction(Sqp *q) {
     Program *p = &q->program;
     const int curved =
         HAS_EPIGRAPH || SOFT_ROWS > 0 || q->trial.score.violation > q->now.score.violation;
-    if (!curved || !p->horizon.finite || p->unjoined > 0 || q->length > 0.3) return INFINITY;
+    if (!curved || !p->horizon.finite || p->has_defects || q->length > 0.3) return INFINITY;
     correct_constants(p);
-    return solve_program(p, q->stepper.barrier, ROUGH_BARRIER) ? try_step(q, p->step, 1) : INFINITY;
+    return solve_program(p, q->stepper.barrier, ROUGH_BARRIER) ? try_direction(q, p->step, 1, 1) : INFINITY;
 }
 
 static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
@@ -235,8 +285,7 @@ static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     t->trust = is_short ? 1 : share;
     if (share == 1) {
         if (descended) t->damping = is_short ? 0 : 0.1 * t->damping;
-    } else if (t->square > 0 && decrease > 1e4 * merit_noise(q) &&
-               (q->program.unjoined == 0 || q->length > 1)) {
+    } else if (t->square > 0 && decrease > 1e4 * merit_noise(q)) {
         /* This much more curvature would have shortened the step about as the search did. */
         const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;
         t->damping = larger(t->damping, 0.3 * missing);

@@ -5,7 +5,7 @@ typedef struct {
     double violation;         /* the sum over the hard rows of the largest excess */
     double rigid;             /* the part of it that is on the actuators */
     double shortfall;         /* 0 if feasible, infinite if not finite, else the violation */
-    double unjoined;          /* the share of a path's defects that is left; 0 for a rollout */
+    double unjoined;          /* a weighted sum of the defects between nodes; 0 for a rollout */
 } Score;
 
 /* A preference, whose largest entry is 1, in a frame. The weights are the inverse scales. */

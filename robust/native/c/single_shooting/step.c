@@ -9,7 +9,7 @@ static double longest(const double *step) {
     return length;
 }
 
-static double try_step(Sqp *q, const double *step, double share) {
+static double try_direction(Sqp *q, const double *step, double share) {
     Program *p = &q->program;
     for (int j = 0; j < DECISION; ++j) {
         const double unit = p->derivatives.unit[j], near = 1e-12 * unit;
@@ -22,7 +22,7 @@ static double try_step(Sqp *q, const double *step, double share) {
     return penalised(q, &q->trial.score);
 }
 
-static double try_share(Sqp *q, double share) { return try_step(q, q->stepper.direction, share); }
+static double try_share(Sqp *q, double share) { return try_direction(q, q->stepper.direction, share); }
 
 static void bound_direction(Sqp *q) {
     Program *p = &q->program;
@@ -103,7 +103,7 @@ static double try_correction(Sqp *q) {
     const int solved = solve_program(p);
     p->set = q->stepper.kept;
     p->factors.size = 0; /* they held the correction's ties, so those kept must enter anew */
-    return solved ? try_step(q, p->step, 1) : INFINITY;
+    return solved ? try_direction(q, p->step, 1) : INFINITY;
 }
 
 static int adapt_steps(Sqp *q, double share, double decrease, int descended) {

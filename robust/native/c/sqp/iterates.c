@@ -7,10 +7,10 @@
 typedef struct {
     Program program;
     Stepper stepper;
-    Attempt now, trial;
+    Attempt now, trial, best; /* the best is a rollout */
     Score recent[MEMORY];
     double multipliers[LINES];
-    double penalty, defect_price; /* on violation, and on all the defects of a start's path */
+    double penalty, defect_price; /* on violation, and on the defects between the nodes */
     double margin;
 
     /* Of the direction that was found last: */
@@ -21,6 +21,7 @@ typedef struct {
 
     double tolerance;
     int most_iterations;
+    int enough_iterations; /* after these a feasible plan counts as solved; 0 for never */
     int (*interrupted)(void *); /* asked before each iteration, unless it is null */
     void *context;
     long iterations; /* counts up over solves */
@@ -40,6 +41,12 @@ static double try_correction(Sqp *q);
 static int adapt_steps(Sqp *q, double share, double decrease, int descended);
 /* Whether the last program found it cheaper to violate a hard row than to meet it. */
 static int gives_up_row(const Program *p, int row);
+
+static void keep_if_best(Sqp *q, const Attempt *attempt) {
+    if (attempt->score.unjoined == 0 &&
+        ranks_before(&q->program.aim, &attempt->score, &q->best.score))
+        q->best = *attempt;
+}
 
 static double penalised(const Sqp *q, const Score *score) {
     if (isinf(score->violation)) return INFINITY;

@@ -26,6 +26,7 @@ typedef struct {
     Attempt starts[MOST_STARTS], result, other, escaped, before_retry;
     int start_count;
     int is_warm; /* whether the starts are earlier plans, and not a guess */
+    int real_time_iterations; /* that are enough from such starts; 0 for as many as it takes */
     Ends ends, again;
     double last_scale[OBJECTIVES]; /* seeds the next step's, if has_scale */
     int has_scale;
@@ -192,6 +193,7 @@ static int refine(Refiner *r) {
     Frame frame = r->frame;
     int count = r->start_count, preferred = 0;
     const int complete = is_complete(&frame);
+    r->sqp.enough_iterations = r->is_warm ? r->real_time_iterations : 0;
     if (!complete) find_ends(r);
     for (int i = 0; i < OBJECTIVES; ++i) {
         if (isnan(frame.reference[i])) frame.reference[i] = ends->frame.reference[i];

@@ -19,8 +19,8 @@ static int has_converged(const Sqp *q, double decrease, double assumed) {
            assumed <= 10 * multiplier_size(q);
 }
 
-/* Iterates from `now`, and keeps the best iterate that is a rollout in `best`. */
-static Ending iterate(Sqp *q, Attempt *best) {
+/* Iterates from `now`. */
+static Ending iterate(Sqp *q) {
     Program *p = &q->program;
     int price_raised = 0;
     q->penalty = q->defect_price = q->margin = 0;
@@ -39,8 +39,7 @@ static Ending iterate(Sqp *q, Attempt *best) {
         const double share = search_line(q, before, decrease, noise);
         const int was_feasible = q->now.score.shortfall == 0;
         if (share > 0) q->now = q->trial;
-        if (q->now.score.unjoined == 0 && ranks_before(&p->aim, &q->now.score, &best->score))
-            *best = q->now;
+        keep_if_best(q, &q->now);
 
         if (!q->is_provisional &&
             (has_converged(q, decrease, assumed) || decrease <= (share > 0 ? 1 : 1e4) * noise)) {
@@ -52,6 +51,7 @@ static Ending iterate(Sqp *q, Attempt *best) {
         } else if (!adapt_steps(q, share, decrease, penalised(q, &q->now.score) < before + noise)) {
             return STALLED;
         }
+        if (iteration + 1 == q->enough_iterations) return ENOUGH;
         if (share == 0) try_share(q, 0);
     }
     return CUT_OFF;
@@ -76,14 +76,18 @@ static void improve(Sqp *q, Attempt *attempt) {
     const Score start = attempt->score;
     q->now = *attempt;
     attempt->path = NULL;
+    q->best = *attempt;
     Ending ending;
     for (int may_repeat = has_path;; may_repeat = 0) {
-        ending = iterate(q, attempt);
-        if (!may_repeat || ending == CUT_OFF || !has_gone_astray(q, &start)) break;
-        q->now = *attempt;
+        ending = iterate(q);
+        if (!may_repeat || ending == CUT_OFF || ending == ENOUGH || !has_gone_astray(q, &start))
+            break;
+        q->now = q->best;
     }
+    *attempt = q->best;
     if (ending == LEAST_VIOLATION && attempt->score.shortfall == 0) ending = STALLED;
     /* An earlier iterate can rank first by rounding, or by using up the feasibility tolerance. */
     if (ending <= LEAST_VIOLATION && !ranks_before(aim, &start, &q->now.score)) *attempt = q->now;
+    if (ending == ENOUGH) ending = attempt->score.shortfall == 0 ? SOLVED : CUT_OFF;
     attempt->ending = isinf(attempt->score.shortfall) ? NOT_FINITE : ending;
 }
