@@ -131,7 +131,9 @@ def generated_sqp(nlp: dict[str, ca.SX]) -> ca.Function:
 
 def native_solver(case: Case) -> Solve:
     situation = case.situation
-    solver = NativeSolver(situation.model, len(situation.offsets), "single_shooting", case.aim.frame, Options())
+    solver = NativeSolver(
+        situation.model, len(situation.offsets), "single_shooting", case.aim.frame, Options()
+    )
 
     def solve(case: Case) -> tuple[float, np.ndarray]:
         start = start_from(case.situation, case.start)

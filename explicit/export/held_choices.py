@@ -95,7 +95,9 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
         raise _too_stiff(verdict.accuracy)
     median = (np.sort(part, axis=0)[len(scales) // 2] for part in zip(*scales, strict=True))
     lifts = any(tuned.method == "multiple_shooting" for tuned, _ in tuner.chosen)
-    tuner.held = Held(finest.model, Scales(*median), "multiple_shooting" if lifts else finest.method)
+    tuner.held = Held(
+        finest.model, Scales(*median), "multiple_shooting" if lifts else finest.method
+    )
     return tuner.held
 
 

@@ -140,9 +140,7 @@ def _integration(blueprint: Blueprint) -> str:
     declared = [float(objective.scale or 0) for objective in model.objectives]
     return "".join(
         [
-            emit.defines(
-                MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1]
-            ),
+            emit.defines(MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1]),
             emit.table("double", "declared_cost_scales", declared),
             flow_source(model),
         ]

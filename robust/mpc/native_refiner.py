@@ -32,7 +32,9 @@ class NativeRefiner:
             solver.reset()
 
     def _solver_for(self, situation: Situation) -> NativeSolver:
-        if (key := (situation.model, len(situation.offsets), situation.method)) not in self._solvers:
+        if (
+            key := (situation.model, len(situation.offsets), situation.method)
+        ) not in self._solvers:
             self._solvers[key] = NativeSolver(*key, self._frame, self._options)
         return self._solvers[key]
 

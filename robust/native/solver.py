@@ -75,7 +75,9 @@ def pack(situation: Situation, preference: Array, starts: Sequence[Array]) -> Ar
 class NativeSolver:
     """The reference-point problem of one model, for a number of scenarios and a way of shooting."""
 
-    def __init__(self, model: Model, scenarios: int, method: Method, frame: Frame, options: Options) -> None:
+    def __init__(
+        self, model: Model, scenarios: int, method: Method, frame: Frame, options: Options
+    ) -> None:
         require_expressible(model, "The native solver")
         self._model, self._scenarios, self._options = model, scenarios, options
         self._method = method
@@ -99,7 +101,9 @@ class NativeSolver:
     def reset(self) -> None:
         """Forget the scales of the last solve."""
         frame, options = self._frame.ctypes.data, self._options
-        self._library.native_reset(self._memory.ctypes.data, frame, options.max_iter, options.tol, options.iterations or 0)
+        self._library.native_reset(
+            self._memory.ctypes.data, frame, options.max_iter, options.tol, options.iterations or 0
+        )
 
     def solve(
         self,
@@ -138,7 +142,7 @@ class NativeSolver:
         return evaluate_along(situation, result[:size], result[size:])
 
     def _packed(self, start: Start) -> Array:
-        """The decision, and for multiple shooting its path, which is NaN if it is to be rolled out."""
+        """The decision, and for multiple shooting its path: NaN if it is to be rolled out."""
         if self._method == "single_shooting":
             return np.array(start.decision, dtype=float)
         return np.append(start.decision, start.variables * (np.nan if start.rolled_out else 1))

@@ -42,8 +42,8 @@ def require_method(model: Model, method: Method | None) -> None:
     """Refuse a user's method that the native solver does not have for this model."""
     if method not in _LAYERS:
         raise ValueError(
-            f"The native solver uses single or multiple shooting and cannot take method={method!r}. "
-            "Leave method= out, or use solver='ipopt'."
+            f"The native solver uses single or multiple shooting and cannot take "
+            f"method={method!r}. Leave method= out, or use solver='ipopt'."
         )
     if method == "single_shooting" and model.decision_size > _MOST_DENSE_VARIABLES:
         raise ValueError(

@@ -4,6 +4,7 @@ import functools
 
 import casadi as ca
 import classics
+import numpy as np
 
 from ocp import Free, Problem
 from robust import Box
@@ -101,6 +102,19 @@ def tank():
 
 
 @functools.cache
+def pendulum():
+    """Upright it is unstable, and its many substeps make a loop."""
+    problem = Problem(horizon=3.0, steps=15, substeps=12)
+    a, w = problem.state("a"), problem.state("w", bounds=(-3, 3))
+    u = problem.control("u", bounds=(-4, 4))
+    problem.dynamics(a=w, w=u - 6 * ca.sin(a) - 0.1 * w * ca.sqrt(1 + w**2))
+    down = 1 + ca.cos(a)
+    cost = {"running": down + 0.01 * u**2, "terminal": down + 0.1 * w**2}
+    problem.minimize("cost", **cost, scale=1, reference=0)
+    return problem, None
+
+
+@functools.cache
 def witting():
     """It has no states."""
     return classics.witting(), Box(alpha=(-0.1, 0.1))
@@ -125,6 +139,8 @@ def conditions(name, rng):
             return {"x": 1.5 + within(0.5), "v": within(0.3)} | ({"u": -0.3} if sometimes else {})
         case "stock":
             return {"level": 0.7 + within(0.4)}
+        case "pendulum":
+            return {"a": np.pi + within(0.3), "w": within(0.3)}
         case "witting":
             return {"alpha": 0.8 + within(0.7)}
         case "puck":

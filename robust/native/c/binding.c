@@ -18,7 +18,7 @@ static double seconds_now(void) {
 
 static int past_deadline(void *binding) { return seconds_now() > ((Binding *)binding)->deadline; }
 
-/* A start or a result is a decision, and with multiple shooting then a path. NaN stands for none. */
+/* A start or a result is a decision, and with multiple shooting then a path. NaN is none. */
 static const double *path_in(const double *start) {
     return PATH > 0 && !isnan(start[DECISION]) ? start + DECISION : NULL;
 }

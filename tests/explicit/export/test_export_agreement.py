@@ -6,6 +6,8 @@ from native import native_exports as exports
 from native import native_problems as problems
 from native.native_exports import SANITIZED, InC, assert_agreement, compiled, controller, exported
 
+from explicit import export_c
+
 
 def plain(name):
     return compiled(exported(name).folder)
@@ -30,7 +32,7 @@ def test_a_hybrid_runs_clean_under_the_sanitizers(compiler):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["cart", "rover", "crane", "ferry", "stock", "puck", "tank", "witting"]
+    "name", ["cart", "rover", "crane", "ferry", "stock", "puck", "tank", "witting", "pendulum"]
 )
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_a_thousand_states_agree_under_the_sanitizers(name, compiler):
@@ -38,9 +40,21 @@ def test_a_thousand_states_agree_under_the_sanitizers(name, compiler):
     assert_agreement(name, controller(name), program, 1000)
 
 
-@pytest.mark.parametrize("name", ["crane", "ferry"])
+@pytest.mark.parametrize(
+    "name", ["crane", pytest.param("ferry", marks=pytest.mark.slow), "pendulum"]
+)
 def test_online_controllers_agree(name):
     assert_agreement(name, controller(name), plain(name), 60)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cart", "crane", "ferry", "witting"])
+@pytest.mark.parametrize("options", [{}, {"iterations": 1}], ids=str)
+def test_multiple_shooting_agrees_under_the_sanitizers(name, options):
+    python = controller(name, method="multiple_shooting", options=options)
+    tables = "int16" if name == "cart" else "float32"
+    folder = export_c(python, exports.scratch(), name="it", tables=tables).folder
+    assert_agreement(name, python, compiled(folder, "gcc", "-O2", *SANITIZED), 100)
 
 
 @pytest.mark.parametrize("name", ["puck", "tank"])
@@ -96,7 +110,9 @@ def test_bad_input_idles_at_first_and_later_goes_on_with_the_last_plan(bad):
         assert c.step(NOW).success
 
 
-@pytest.mark.parametrize("name", ["rover", pytest.param("cart", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name", ["rover", *(pytest.param(one, marks=pytest.mark.slow) for one in ("cart", "pendulum"))]
+)
 def test_huge_numbers_give_a_bounded_input_without_undefined_behaviour(name):
     rng, (problem, _) = np.random.default_rng(0), getattr(problems, name)()
     extremes = [0, 1e-310, 1e-8, 1, -1, 1e8, -1e154, 1e308, -1e308, np.nan]
@@ -106,7 +122,7 @@ def test_huge_numbers_give_a_bounded_input_without_undefined_behaviour(name):
             shapes = (c.defaults["state"].shape, (), ())
             wild = {f: rng.choice(extremes, shape) for f, shape in zip(fields, shapes, strict=True)}
             step = c.step(problems.conditions(name, rng), has_time=1, **wild)
-            assert (np.abs(step.plan) <= 1.5).all()
+            assert (np.abs(step.plan) <= (4 if name == "pendulum" else 1.5)).all()
             assert not step.success or np.isfinite(step.worst_case).all()
 
 

@@ -19,6 +19,9 @@ from robust import RobustMPC, solve_minmax
 from robust.minmax.preference import Aim, Frame
 from robust.uncertainty.offsets import scenario_offsets
 
+SLOW = pytest.mark.slow
+METHODS = ["single_shooting", pytest.param("multiple_shooting", marks=SLOW)]
+
 
 def native(name, **settings):
     return RobustMPC(*getattr(problems, name)(), solver="native", **settings)
@@ -33,9 +36,16 @@ def rank(name, now, preference, plan, duration):
     return Aim(preference / preference.max(), Frame.read(model)).rank(trajectory)
 
 
-@pytest.mark.parametrize("name", ["rover", "crane", "ferry"])
-def test_it_reaches_ipopts_value(name):
-    rng, mpc = np.random.default_rng(1), native(name)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        *((name, "single_shooting") for name in ("rover", "crane", "ferry")),
+        ("crane", "multiple_shooting"),
+        *(pytest.param(name, "multiple_shooting", marks=SLOW) for name in ("rover", "ferry")),
+    ],
+)
+def test_it_reaches_ipopts_value(name, method):
+    rng, mpc = np.random.default_rng(1), native(name, method=method)
     for _ in range(8):
         now = problems.conditions(name, rng) | (
             {"X": rng.uniform(-0.5, 0.5)} if name == "rover" else {}
@@ -49,8 +59,9 @@ def test_it_reaches_ipopts_value(name):
         np.testing.assert_allclose(found, wanted, atol=1e-5)
 
 
-def test_the_least_violation_is_that_of_braking_fully():
-    step = native("cart").step({"x": 1.45, "v": 1.0})
+@pytest.mark.parametrize("method", METHODS)
+def test_the_least_violation_is_that_of_braking_fully(method):
+    step = native("cart", method=method).step({"x": 1.45, "v": 1.0})
     times = np.linspace(0.1, 2, 20)
     # The worst scenario starts 0.05 nearer to the wall and is a tenth heavier.
     beyond = times - times**2 / 2 / 1.1
@@ -70,10 +81,11 @@ def test_it_finds_the_frame_from_the_ends_of_the_front_as_ipopt_does(preference)
     assert step.worst_case == pytest.approx(best.worst_case, rel=1e-3)
 
 
-def test_it_gets_past_a_model_without_a_slope_at_a_bound():
+@pytest.mark.parametrize("method", METHODS)
+def test_it_gets_past_a_model_without_a_slope_at_a_bound(method):
     now = {"level": 0.9}
     step, best = (
-        native("stock").step(now),
+        native("stock", method=method).step(now),
         solve_minmax(*problems.stock(), now, guess={"catch": 0.1}),
     )
     assert step.success
@@ -88,7 +100,7 @@ def test_it_finds_the_brachistochrone():
 
 
 @functools.cache
-def quadratic_program():
+def quadratic_program(method):
     """Three bounded variables, two hard rows and a soft one. All their data are parameters."""
     problem = Problem()
     z = problem.control("z", size=3, bounds=(-1, 1))
@@ -99,7 +111,7 @@ def quadratic_program():
     rows = ca.reshape(normals, 3, 3).T @ z - sides
     problem.constraint("hard", rows[:2] <= 0, at="end")
     problem.constraint("soft", rows[2] <= 0, at="end", soft=1.5)
-    return RobustMPC(problem, solver="native")
+    return RobustMPC(problem, solver="native", method=method)
 
 
 def brute_force(hessian, slope, normals, sides):
@@ -118,12 +130,13 @@ def brute_force(hessian, slope, normals, sides):
     )
 
 
+@pytest.mark.parametrize("method", METHODS)
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(st.integers(-3, 3), min_size=24, max_size=24))
-def test_quadratic_programs_with_degenerate_rows_match_brute_force(numbers):
+def test_quadratic_programs_with_degenerate_rows_match_brute_force(method, numbers):
     root, slope, normals, sides = np.split(np.array(numbers, dtype=float), [9, 12, 21])
     sides[:2] = normals.reshape(3, 3)[:2] @ [0.5, -0.5, 1] + np.abs(sides[:2]) / 2  # feasible
-    mpc = quadratic_program()
+    mpc = quadratic_program(method)
     mpc.reset()
     step = mpc.step({"root": root, "slope": 2 * slope, "normals": normals, "sides": sides})
     hessian = root.reshape(3, 3).T @ root.reshape(3, 3) + 0.1 * np.eye(3)
@@ -132,15 +145,17 @@ def test_quadratic_programs_with_degenerate_rows_match_brute_force(numbers):
     np.testing.assert_allclose(step.u, best, atol=1e-6)
 
 
+@pytest.mark.parametrize("method", METHODS)
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(st.integers(0, 10**6))
-def test_cut_off_it_never_does_worse_than_its_start_or_than_fewer_iterations(seed):
+def test_cut_off_it_never_does_worse_than_its_start_or_than_fewer_iterations(method, seed):
     rng = np.random.default_rng(seed)
     now, preference = problems.conditions("rover", rng), rng.uniform(0.1, 1, 3)
     guess = {"int": rng.uniform(0, 1.5, 6), "ω": rng.uniform(-1, 1, 6)}
     best = rank("rover", now, preference, np.column_stack(list(guess.values())), None)
     for most in range(4):
-        step = native("rover", guess=guess, options={"max_iter": most}).step(now, preference)
+        mpc = native("rover", guess=guess, method=method, options={"max_iter": most})
+        step = mpc.step(now, preference)
         assert step.success or f"max_iter={most}" in step.status or "infeasible" in step.status
         found = rank("rover", now, preference, step.plan, None)
         assert found <= (best[0] + 1e-12 * (found[0] > 0), best[1] + 1e-12)

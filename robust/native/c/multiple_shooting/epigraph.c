@@ -82,8 +82,9 @@ static void factorise_epigraph(Program *p) {
         couple(e, a, AT_GAP(a / SCENARIOS), 1);
     }
     for (int i = 0; i < OBJECTIVES; ++i) {
-        couple(e, AT_DISTANCE_DUAL(i), AT_GAP(i), -c->counts[DISTANCE_PIECE(i)] * p->aim.preference[i]);
-        couple(e, AT_DISTANCE_DUAL(i), AT_DISTANCE, c->counts[DISTANCE_PIECE(i)]);
+        const double counts = c->counts[DISTANCE_PIECE(i)];
+        couple(e, AT_DISTANCE_DUAL(i), AT_GAP(i), -counts * p->aim.preference[i]);
+        couple(e, AT_DISTANCE_DUAL(i), AT_DISTANCE, counts);
     }
     for (int a = 0, k = GAP_PIECE(0); k < PIECES; ++a, ++k)
         e->matrix[a][a] += c->counts[k] ? 1 / (c->stiffness[k] * p->size) : 1;

@@ -145,7 +145,8 @@ static double find_newton_move(Program *p, double unjoined, double target, doubl
 static double barrier_after(const Pieces *c, double share) {
     double sum = 0;
     for (int k = 0; k < PIECES; ++k)
-        sum += (c->slack[k] + share * c->slack_change[k]) * (c->dual[k] + share * c->dual_change[k]);
+        sum += (c->slack[k] + share * c->slack_change[k]) *
+               (c->dual[k] + share * c->dual_change[k]);
     return sum / larger(c->count, 1);
 }
 
@@ -164,7 +165,8 @@ static void take_newton_move(Program *p, double share) {
 /* The longest move, in units. */
 static double step_length(const Program *p) {
     double length = 0;
-    for (int j = 0; j < DECISION; ++j) length = larger(length, fabs(p->moves[j]) / p->stages.unit[j]);
+    for (int j = 0; j < DECISION; ++j)
+        length = larger(length, fabs(p->moves[j]) / p->stages.unit[j]);
     return length;
 }
 

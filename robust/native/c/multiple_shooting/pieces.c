@@ -78,7 +78,9 @@ static int first_line(int group) {
     return group < SOFT_GROUPS ? COSTS + group : ROW_LINE(group_row(group), 0);
 }
 
-static int line_after(int group) { return first_line(group) + (group < SOFT_GROUPS ? 1 : SCENARIOS); }
+static int line_after(int group) {
+    return first_line(group) + (group < SOFT_GROUPS ? 1 : SCENARIOS);
+}
 
 /* The sum of an entry over the pieces of a group of rows. */
 static double group_sum(const double *entries, int group) {

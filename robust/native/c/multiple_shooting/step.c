@@ -1,7 +1,7 @@
 /* One step by multiple shooting.
  *
- * The program is linearised at the iterate's own states. A step is tried first as a rollout in which
- * the recursion's gains steer the states to those predicted. That closes the defects, and an
+ * The program is linearised at the iterate's own states. A step is first tried as a rollout, in
+ * which the recursion's gains steer the states to those predicted. That closes the defects, and an
  * unstable plant does not run away. If it gains too little, the states are put where they are
  * predicted, and the defects that this leaves are priced. */
 
@@ -108,7 +108,8 @@ static void begin_steps(Sqp *q) {
         const double first = node_in(h, 0, 0)[i * LANES];
         m->state_unit[i] = h->state_scale[i];
         for (int node = 1; node <= STEPS; ++node)
-            m->state_unit[i] = larger(fabs(node_in(h, 0, node)[i * LANES] - first), m->state_unit[i]);
+            m->state_unit[i] =
+                larger(fabs(node_in(h, 0, node)[i * LANES] - first), m->state_unit[i]);
     }
     q->stepper.damping = q->program.last_shift = 0;
     q->stepper.failures = 0;
@@ -275,7 +276,8 @@ static double try_correction(Sqp *q) {
         HAS_EPIGRAPH || SOFT_ROWS > 0 || q->trial.score.violation > q->now.score.violation;
     if (!curved || !p->horizon.finite || p->has_defects || q->length > 0.3) return INFINITY;
     correct_constants(p);
-    return solve_program(p, q->stepper.barrier, ROUGH_BARRIER) ? try_direction(q, p->step, 1, 1) : INFINITY;
+    if (!solve_program(p, q->stepper.barrier, ROUGH_BARRIER)) return INFINITY;
+    return try_direction(q, p->step, 1, 1);
 }
 
 static int adapt_steps(Sqp *q, double share, double decrease, int descended) {

@@ -121,7 +121,8 @@ static double duration_of(const double *decision) {
 }
 
 /* An input of a step, within its rate bounds after the decision's input before it. */
-static double within_rates(const Horizon *h, const double *decision, int step, int c, double input) {
+static double within_rates(const Horizon *h, const double *decision, int step, int c,
+                           double input) {
     const int after = after_column(step);
     const double before = after ? decision[after - CONTROLS + c] : h->previous[c];
     const double passed = !after && h->elapsed > 0 ? h->elapsed : duration_of(decision) / STEPS;

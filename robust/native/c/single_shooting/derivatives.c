@@ -77,7 +77,8 @@ static int linearise(Derivatives *d, const Horizon *h) {
 
 /* Gives every output of a scenario's nodes its weight in the Lagrangian, from the end backward.
  * Returns whether there is any. */
-static int weigh_outputs(Derivatives *d, const Horizon *h, int scenario, const double *multipliers) {
+static int weigh_outputs(Derivatives *d, const Horizon *h, int scenario,
+                         const double *multipliers) {
     double adjoint[VARIABLES] = {0};
     int any = 0;
     for (int line = scenario; line < LINES; line += SCENARIOS) any |= multipliers[line] != 0;

@@ -22,7 +22,9 @@ static double try_direction(Sqp *q, const double *step, double share) {
     return penalised(q, &q->trial.score);
 }
 
-static double try_share(Sqp *q, double share) { return try_direction(q, q->stepper.direction, share); }
+static double try_share(Sqp *q, double share) {
+    return try_direction(q, q->stepper.direction, share);
+}
 
 static void bound_direction(Sqp *q) {
     Program *p = &q->program;

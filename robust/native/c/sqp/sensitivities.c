@@ -110,7 +110,8 @@ static void add_inner_curvatures(Chain *c, const double *at, const double *weigh
     begin_chain(c);
     for (int point = 0; point < INNER_POINTS; ++point) {
         point_curvatures(at, at + point_place(point), c->weights[point], c->curvatures);
-        if (!point) spare_initial_state(at, point_curvature_column, POINT_CURVATURES, c->curvatures);
+        if (!point)
+            spare_initial_state(at, point_curvature_column, POINT_CURVATURES, c->curvatures);
         for (int variable = 0; variable < VARIABLES; ++variable) add_bent(c, variable, out);
         if (point + 1 < INNER_POINTS) pass_point(c, at, point, STATES);
     }
