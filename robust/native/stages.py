@@ -30,14 +30,21 @@ def require_expressible(model: Model, user: str) -> None:
             f"{user} cannot take integrator='implicit'. Use 'rk4' with enough substeps=, or stay "
             "in Python with solver='ipopt'."
         )
+    # Kept with the model, since CasADi's symbols cannot be walked by two threads at once.
+    if found := model.built_once("inexpressible", lambda: _inexpressible(model)):
+        raise ValueError(
+            f"{user} cannot take {found}. Write it with arithmetic, casadi.if_else and elementary "
+            "functions, or stay in Python with solver='ipopt'."
+        )
+
+
+def _inexpressible(model: Model) -> str:
     groups = (model.states, model.controls, model.rates)
     bounds = stack(side for group in groups for side in (group.lower, group.upper))
     for name, expression in (model.equations | {"a bound": bounds}).items():
         if operation := emit.unsupported_operation(expression):
-            raise ValueError(
-                f"{user} cannot take {operation}, which {name} uses. Write it with arithmetic, "
-                "casadi.if_else and elementary functions, or stay in Python with solver='ipopt'."
-            )
+            return f"{operation}, which {name} uses"
+    return ""
 
 
 def model_source(model: Model, scenarios: int, method: Method | None) -> str:
