@@ -8,14 +8,16 @@ import numpy as np
 
 from ocp.checks import Array
 from ocp.model import Model, Now, read_conditions
-from ocp.solver import Start, Tuner, Verdict, judge
-from ocp.transcription import Accuracy, Method, Scales, Situation
+from ocp.solver import Start, Tuner, Verdict, held_still, judge
+from ocp.transcription import LITTLE_GROWTH, Accuracy, Method, Scales, Situation
+from robust import RobustMPC
 from robust.mpc import Controller
 
 from ..library import Library
 from .samples import around, typical_givens
 
-_ON_THE_GRID, _NEARBY = 7, 3
+_ON_THE_GRID, _NEARBY, _AFAR = 7, 3, 16
+_FAR_REACH = 2 * np.pi  # in scales, so that an angle goes all the way round
 # A plant at rest shows no error of integration, so states nearby are then tried too.
 _NO_ERROR = 1e-9
 
@@ -94,11 +96,24 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
     if finest.model.implicit or (verdict.blows_up and model.scheme_is_open):
         raise _too_stiff(verdict.accuracy)
     median = (np.sort(part, axis=0)[len(scales) // 2] for part in zip(*scales, strict=True))
-    lifts = any(tuned.method == "multiple_shooting" for tuned, _ in tuner.chosen)
-    tuner.held = Held(
-        finest.model, Scales(*median), "multiple_shooting" if lifts else finest.method
-    )
+    held, method = Scales(*median), finest.method
+    if isinstance(twin, RobustMPC) and twin.solving.method is None:
+        chosen = [tuned.method for tuned, _ in tuner.chosen]
+        if "multiple_shooting" in chosen or (library is None and _grows(finest, typical, held)):
+            method = "multiple_shooting"
+    tuner.held = Held(finest.model, held, method)
     return tuner.held
+
+
+def _grows(situation: Situation, typical: Array, scales: Scales) -> bool:
+    """Whether the plant is unstable somewhere around `typical`, as a hanging pendulum is above."""
+    model, rng = situation.model, np.random.default_rng(0)
+    for _ in range(_AFAR):
+        givens = around(model, typical, _FAR_REACH * scales.variables, rng)
+        there = replace(situation, conditions=read_conditions(model, model.givens.split(givens)))
+        if Accuracy(held_still(there)).growth > LITTLE_GROWTH:
+            return True
+    return False
 
 
 def require_integrable(model: Model, now: Now) -> None:

@@ -17,7 +17,7 @@ def in_c(name):
     return InC(getattr(problems, name)()[0], plain(name))
 
 
-@pytest.mark.parametrize("name", ["cart", "rover"])
+@pytest.mark.parametrize("name", [pytest.param("cart", marks=pytest.mark.slow), "rover"])
 def test_hybrids_agree(name):
     program = compiled(exported(name).folder, "cc", "-O1")
     steps = assert_agreement(name, controller(name), program, 200)

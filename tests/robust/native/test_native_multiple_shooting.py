@@ -52,6 +52,7 @@ def ipopts_cost():
     return closed_loop_cost(RobustMPC(*problems.pendulum()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "allowed"), [({}, 1e-4), ({"iterations": 1}, 1e-2)])
 def test_a_pendulum_is_held_upright_as_ipopt_holds_it(options, allowed):
     mpc = RobustMPC(*problems.pendulum(), solver="native", options=options)

@@ -14,9 +14,11 @@ from native import native_problems as problems
 from ocp import Problem
 from ocp.model.conditions import read_conditions
 from ocp.model.snapshot import model_of
+from ocp.solver import read_guess
 from ocp.transcription.situation import Situation
 from robust import RobustMPC, solve_minmax
 from robust.minmax.preference import Aim, Frame
+from robust.native import NativeSolver, Options
 from robust.uncertainty.offsets import scenario_offsets
 
 SLOW = pytest.mark.slow
@@ -27,11 +29,16 @@ def native(name, **settings):
     return RobustMPC(*getattr(problems, name)(), solver="native", **settings)
 
 
-def rank(name, now, preference, plan, duration):
-    """The violation and the merit of a plan, by Python's own rollout."""
+def situation_of(name, now):
     problem, uncertainty = getattr(problems, name)()
     model = model_of(problem)
-    situation = Situation(model, read_conditions(model, now), scenario_offsets(uncertainty, model))
+    return Situation(model, read_conditions(model, now), scenario_offsets(uncertainty, model))
+
+
+def rank(name, now, preference, plan, duration):
+    """The violation and the merit of a plan, by Python's own rollout."""
+    situation = situation_of(name, now)
+    model = situation.model
     trajectory = situation.roll_out(np.append(plan, [duration] * model.free_time))
     return Aim(preference / preference.max(), Frame.read(model)).rank(trajectory)
 
@@ -153,13 +160,21 @@ def test_cut_off_it_never_does_worse_than_its_start_or_than_fewer_iterations(met
     now, preference = problems.conditions("rover", rng), rng.uniform(0.1, 1, 3)
     guess = {"int": rng.uniform(0, 1.5, 6), "ω": rng.uniform(-1, 1, 6)}
     best = rank("rover", now, preference, np.column_stack(list(guess.values())), None)
+    # Not through a controller, which solves a second time if it finds other scales.
+    situation = situation_of("rover", now)
+    model, start = situation.model, read_guess(situation, guess)
     for most in range(4):
-        mpc = native("rover", guess=guess, method=method, options={"max_iter": most})
-        step = mpc.step(now, preference)
-        assert step.success or f"max_iter={most}" in step.status or "infeasible" in step.status
-        found = rank("rover", now, preference, step.plan, None)
+        solver = NativeSolver(model, 3, method, Frame.read(model), Options(most))
+        result, _ = solver.solve(situation, preference / preference.max(), [], lambda: start)
+        found = rank("rover", now, preference, result[: model.decision_size], None)
         assert found <= (best[0] + 1e-12 * (found[0] > 0), best[1] + 1e-12)
         best = found
+
+
+def test_a_step_that_is_cut_off_says_so():
+    step = native("rover", options={"max_iter": 1}).step({"x": 0, "X": 0.3, "θ": 0})
+    assert not step.success
+    assert "max_iter=1" in step.status
 
 
 def test_past_its_time_limit_it_returns_its_start():
