@@ -2,7 +2,7 @@
 
 from .build import build_library
 from .control import ExplicitMPC, HybridMPC
-from .export import ExportReport, export_c
+from .export import ExportReport, c_prefix, check_export, export_c
 from .library import Grid, Library, LibraryError
 from .search import Archive, Evolution, RandomSearch
 from .symmetry import Mirror, RigidMotion, Rotation, Symmetry, Translation
@@ -23,5 +23,7 @@ __all__ = [
     "Symmetry",
     "Translation",
     "build_library",
+    "c_prefix",
+    "check_export",
     "export_c",
 ]

@@ -1,6 +1,6 @@
 """State an optimal control problem, solve it, and simulate it in closed loop."""
 
-from .compiled import CompiledFunction, atomic_write, cache_directory
+from .compiled import CompiledFunction, atomic_write, cache_directory, require_compiler
 from .estimation import ExtendedKalmanFilter
 from .loop import Run, simulate
 from .model import Free, Problem
@@ -18,6 +18,7 @@ __all__ = [
     "SolveError",
     "atomic_write",
     "cache_directory",
+    "require_compiler",
     "simulate",
     "solve",
 ]

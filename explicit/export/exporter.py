@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ocp import checks
-from ocp.compiled import CompileError
+from ocp.compiled import require_compiler
 from ocp.model import Now
 from robust import RobustMPC
 
@@ -15,6 +15,25 @@ from .destination import check_folder, staged
 from .report import ExportReport
 from .tables import Tables, write_tables
 from .vectors import make_vectors
+
+
+def check_export(
+    folder: str | os.PathLike[str], *, name: str, tables: str = "float32", overwrite: bool = False
+) -> None:
+    """Raise what `export_c` would for these arguments, before a library is built for it."""
+    names.checked_name(name)
+    checks.choice("format of the tables", tables, ("float32", "int16"))
+    if not isinstance(folder, str | os.PathLike):
+        raise TypeError(f"folder must be a path, got {folder!r}.")
+    if not isinstance(overwrite, bool):
+        raise TypeError(f"overwrite must be True or False, got {overwrite!r}.")
+    require_compiler()
+    check_folder(Path(folder), _file_names(name, [f"{name}.c"]), overwrite)
+
+
+def _file_names(name: str, units: list[str]) -> list[str]:
+    programs = [f"{name}_main.c", f"{name}_selftest.c"]
+    return [f"{name}.h", *units, *programs, "Makefile", "CMakeLists.txt"]
 
 
 def export_c(
@@ -44,21 +63,11 @@ def export_c(
         are chosen, and for the example and the self-test. By default they come from the library's
         grid, or from the problem's defaults.
     """
-    name = names.checked_name(name)
-    checks.choice("format of the tables", tables, ("float32", "int16"))
-    if not isinstance(folder, str | os.PathLike):
-        raise TypeError(f"folder must be a path, got {folder!r}.")
-    if not isinstance(overwrite, bool):
-        raise TypeError(f"overwrite must be True or False, got {overwrite!r}.")
-    footprint.find_compiler()
-    try:
-        blueprint = Blueprint.of(mpc, tables, now)
-    except CompileError as error:
-        raise OSError(str(error)) from None
+    check_export(folder, name=name, tables=tables, overwrite=overwrite)
+    blueprint = Blueprint.of(mpc, tables, now)
     target, library = Path(folder), blueprint.library
     units = [f"{name}.c"] + [f"{name}_tables.c"] * (library is not None)
-    files = [f"{name}.h", *units, f"{name}_main.c", f"{name}_selftest.c"]
-    files += ["Makefile", "CMakeLists.txt"]
+    files = _file_names(name, units)
     check_folder(target, files, overwrite)
     vectors = make_vectors(blueprint, now)
 

@@ -1,14 +1,13 @@
 """Measuring what an exported controller needs, by compiling it."""
 
-import os
 import re
-import shlex
-import shutil
 import struct
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
+
+from ocp.compiled import require_compiler
 
 # A size in a string can be read from the object file, so nothing has to be linked or run.
 _PROBE = """
@@ -32,15 +31,6 @@ class Footprint(NamedTuple):
     stack: int
 
 
-def find_compiler() -> list[str]:
-    """The command of this machine's C compiler."""
-    chosen = shlex.split(os.environ.get("CC", ""))
-    for command in [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]:
-        if shutil.which(command[0]):
-            return command
-    raise OSError("The export needs a C compiler, and found none. Install gcc or clang, or set CC.")
-
-
 def measure(name: str, header: str, source: str) -> Footprint:
     """Compile `source` for size, as firmware would."""
     with tempfile.TemporaryDirectory() as temporary:
@@ -48,17 +38,16 @@ def measure(name: str, header: str, source: str) -> Footprint:
         (folder / f"{name}.h").write_text(header, encoding="ascii")
         (folder / "probe.c").write_text(source + _PROBE.format(name=name), encoding="ascii")
         flags = ["-std=c99", "-Os", "-fstack-usage", "-fno-asynchronous-unwind-tables"]
-        command = [*find_compiler(), *flags, "-c", "probe.c", "-o", "probe.o"]
-        result = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, errors="replace"
-        )
+        files = ["-xc", "-c", str(folder / "probe.c"), "-o", str(folder / "probe.o")]
+        command = [*require_compiler(), *flags, "-w", *files]
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if result.returncode:
-            raise OSError(f"{command[0]} could not compile the export: {result.stderr[-2000:]}")
+            raise OSError(f"The C compiler could not compile the export: {result.stderr[-2000:]}")
         binary = (folder / "probe.o").read_bytes()
         frames = re.findall(r"\t(\d+)\t", (folder / "probe.su").read_text(errors="replace"))
     sizes = re.search(rb"<#(\d{12})#(\d{12})#>", binary)
     if sizes is None:
-        raise OSError(f"{command[0]} wrote no ordinary object file. Take -flto out of CC.")
+        raise OSError("The C compiler wrote no ordinary object file. Take -flto out of CC.")
     workspace = -(-int(sizes[1]) // 8) * 8
     return Footprint(workspace, int(sizes[2]), _loaded_bytes(binary), sum(map(int, frames)))
 

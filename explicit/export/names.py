@@ -1,5 +1,6 @@
 """Users' names in C: as identifiers where they must be, and else as text that stays text."""
 
+import contextlib
 import re
 import unicodedata
 
@@ -29,9 +30,22 @@ def checked_name(name: object) -> str:
             f"name prefixes C symbols, so it must be up to {_LONGEST_NAME} ASCII letters and "
             f"digits, a letter first, with single underscores between them; got {name!r}."
         )
-    if name.lower() in _TAKEN.split() or name in _KEYWORDS.split():
+    if _is_taken(name):
         raise ValueError(f"The name {name!r} is taken by C itself. Try {name + '_mpc'!r}.")
     return name
+
+
+def c_prefix(text: str) -> str:
+    """A `name` for `export_c` from any text, such as a file's: "my-cart" gives "my_cart"."""
+    with contextlib.suppress(ValueError):
+        return checked_name(text)
+    name = _identifier(text).lower()
+    name = (name if name[0].isalpha() else f"mpc_{name}")[:_LONGEST_NAME].rstrip("_")
+    return f"{name}_mpc" if _is_taken(name) else name
+
+
+def _is_taken(name: str) -> bool:
+    return name.lower() in _TAKEN.split() or name in _KEYWORDS.split()
 
 
 def index_constants(model: Model, prefix: str) -> dict[str, dict[str, str]]:

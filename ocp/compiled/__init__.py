@@ -2,7 +2,7 @@
 
 from .batch import CompiledFunction
 from .buffered import Buffered
-from .compiler import CompileError, has_compiler, load_c, package_source
+from .compiler import CompileError, has_compiler, load_c, package_source, require_compiler
 from .files import atomic_write, cache_directory
 from .operations import ARITHMETIC, BINARY_LIBM, UNARY_LIBM, code_of, libm_calls
 from .signals import passing_signals
@@ -25,4 +25,5 @@ __all__ = [
     "load_c",
     "package_source",
     "passing_signals",
+    "require_compiler",
 ]
