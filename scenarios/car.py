@@ -17,6 +17,8 @@ from robust import Box
 SPEED = 30.0
 STEP = 0.05
 PREFERENCE = (0.9, 0.1)
+ROOM = 10.0  # metres of road to each side, where a track has no widths
+NOISE = 0.25  # metres by which the measured distance may be off
 
 _MASS, _INERTIA = 1275.0, 1627.0
 _FRONT_STIFFNESS, _REAR_STIFFNESS = 65100.0, 54100.0
@@ -70,7 +72,7 @@ def problem(preset: str = "preview", *, inputs: int | None = None) -> Problem:
         raise ValueError(f"inputs must divide the preset's {steps} steps, got {inputs}.")
     car = Problem(horizon, inputs, substeps=steps // inputs)
     kappa = car.parameter("kappa", default=0.0)
-    left, right = car.parameter("left", default=10.0), car.parameter("right", default=10.0)
+    left, right = car.parameter("left", default=ROOM), car.parameter("right", default=ROOM)
     mass, front_arm = car.parameter("mass", default=_MASS), car.parameter("Lf", default=_FRONT_ARM)
     vy, r, xi = car.state("vy"), car.state("r"), car.state("xi")
     d = car.state("d", bounds=(-right, left))
@@ -94,7 +96,7 @@ def problem(preset: str = "preview", *, inputs: int | None = None) -> Problem:
 
 def uncertainty() -> Box:
     """The distance from the centre line is measured to within 0.25 m."""
-    return Box(d=(-0.25, 0.25))
+    return Box(d=(-NOISE, NOISE))
 
 
 def symmetry() -> Mirror:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,8 @@ from explicit import ExplicitMPC
 from robust import RobustMPC, Step
 
 from . import car
-from .tracks import Track
+from .suitability import objections
+from .tracks import Track, TrackWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,8 +26,10 @@ __all__ = ["Lap", "drive"]
 COLUMNS = ("t", "x", "y", "heading", "vy", "r", "u", "d", "s")
 INPUTS_PER_SOLVE = 3
 _PLANT_SUBSTEPS = 10
-# A lap is given up this far from the line, in metres, or after this many times its usual time.
+# A lap is given up this many metres from the line or behind the furthest point that was reached,
+# or after this many times its usual time.
 _LOST = 50.0
+_TURNED_ROUND = 10.0
 _PATIENCE = 2.0
 
 Weights = Sequence[float] | Mapping[str, float]
@@ -45,15 +49,33 @@ class Lap:
         The controller's answers, one for every third row.
     lap_time
         When the car crossed the line, or None if it did not.
+    given_up
+        Why it did not: "turned round", "lost the track" or "out of time".
     """
 
     track: Track
     rows: np.ndarray
     steps: list[Step]
     lap_time: float | None
+    given_up: str | None = None
 
     def __getitem__(self, column: str) -> np.ndarray:
         return dict(zip(COLUMNS, self.rows.T, strict=True))[column]
+
+    def off_road_share(self) -> float:
+        """The share of the rows in which the car is beyond an edge of the road."""
+        widths = self.track.widths(self["s"])
+        right, left = (car.ROOM, car.ROOM) if widths is None else widths.T
+        return float(np.mean((self["d"] < -right) | (self["d"] > left)))
+
+    def outcome(self) -> str:
+        """How the lap went, in a few words."""
+        if self.lap_time is not None:
+            result = f"{self.lap_time:.2f} s"
+        else:
+            result = "not completed" + (f" ({self.given_up})" if self.given_up else "")
+        percent = float(f"{100 * self.off_road_share():.2g}")
+        return f"{result}, {percent:g}% off the road" if percent else result
 
     def summary(self) -> dict[str, Any]:
         """The figures that `paretompc drive` reports. Distances are from the centre line."""
@@ -62,6 +84,8 @@ class Lap:
         return {
             "track_length": float(self.track.length),
             "completed": self.lap_time is not None,
+            "off_road_share": self.off_road_share(),
+            "given_up": self.given_up,
             "lap_time": self.lap_time,
             "mean_distance": float(distance.mean()),
             "max_distance": float(distance.max()),
@@ -86,7 +110,7 @@ class Lap:
 
         columns = {name: self[name] for name in COLUMNS}
         solved_at = self["s"][::INPUTS_PER_SOLVE]
-        return plot_lap(self.track, columns, self.steps, solved_at, self.lap_time, title)
+        return plot_lap(self.track, columns, self.steps, solved_at, self.outcome(), title)
 
 
 def drive(
@@ -111,16 +135,23 @@ def drive(
         By default as its preset has it.
     on_progress
         Called after each solve with the metres covered.
+
+    Warns
+    -----
+    TrackWarning
+        If the track is too small, too narrow or too noisy for the car.
     """
+    for objection in objections(track):
+        warnings.warn(objection, TrackWarning, stacklevel=2)
     problem, rng, noise = controller.problem, np.random.default_rng(seed), car.uncertainty()
     if preview is None:
         preview = problem.steps != car.STEPS["paper"]
     state = np.array([*track.position(0.0), track.heading(0.0), 0.0, 0.0])
-    s, d, lap_time = 0.0, 0.0, None
+    s, d, furthest, lap_time, given_up = 0.0, 0.0, 0.0, None, None
     rows: list[tuple[float, ...]] = []
     steps: list[Step] = []
     controller.reset()
-    while lap_time is None and abs(d) < _LOST and len(rows) * car.STEP < _time_allowed(track):
+    while lap_time is None and given_up is None:
         time, row = len(rows) * car.STEP, len(rows) % INPUTS_PER_SOLVE
         if row == 0:
             now = _road(track, s, problem.steps if preview else 0) | {
@@ -137,9 +168,16 @@ def drive(
         rows.append((time, *state, u, d, s))
         state, before = _plant()(state, u).full().ravel(), s
         s, d = track.project(state[:2], s)
+        furthest = max(furthest, s)
         if s >= track.length:
             lap_time = float(time + car.STEP * (track.length - before) / (s - before))
-    return Lap(track, np.array(rows), steps, lap_time)
+        elif s < furthest - _TURNED_ROUND:
+            given_up = "turned round"
+        elif abs(d) >= _LOST:
+            given_up = "lost the track"
+        elif len(rows) * car.STEP >= _time_allowed(track):
+            given_up = "out of time"
+    return Lap(track, np.array(rows), steps, lap_time, given_up)
 
 
 def _time_allowed(track: Track) -> float:

@@ -27,7 +27,7 @@ def plot_lap(
     lap: dict[str, np.ndarray],
     steps: list[Step],
     solved_at: np.ndarray,
-    lap_time: float | None,
+    outcome: str,
     title: str,
 ) -> Figure:
     """`lap` has the columns of a `Lap`, and `solved_at` the arc length of each of its `steps`."""
@@ -59,7 +59,6 @@ def plot_lap(
         axes[name].tick_params(labelbottom=name == "time")
         axes[name].grid(alpha=0.3)
     axes["time"].set_xlabel("along the lap (m)")
-    result = "not completed" if lap_time is None else f"{lap_time:.2f} s"
-    heading = f"{title or track.name}: {result}, mean distance {distance.mean():.2f} m"
+    heading = f"{title or track.name}: {outcome}, mean distance {distance.mean():.2f} m"
     figure.suptitle(heading, parse_math=False)
     return figure

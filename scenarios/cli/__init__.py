@@ -1,5 +1,6 @@
 """The `paretompc` command."""
 
+import io
 import sys
 from importlib import metadata
 from typing import Annotated
@@ -39,6 +40,9 @@ def _options(
 
 def main() -> None:
     """Run the command. A mistake gets one message and exit code 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # A name that the terminal cannot show must not cost the report.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="paretompc")
     except (ValueError, TypeError, OSError, SolveError) as error:

@@ -35,7 +35,7 @@ def build(
 ) -> None:
     """Build a library. Run the same command again to resume an interrupted build."""
     source = load_source(target, preset, grid)
-    path = out or Path()
+    nodes, path = source.require_grid(), out or Path()
     if path.is_dir():
         path /= f"{source.name}.h5"
     common.require_folder(path.parent)
@@ -45,7 +45,7 @@ def build(
         library = build_library(
             source.problem,
             None if nominal else source.uncertainty,
-            source.require_grid(),
+            nodes,
             path=path,
             symmetry=source.symmetry,
             size=size,

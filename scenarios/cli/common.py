@@ -2,8 +2,8 @@
 
 import json
 import math
-import os
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -41,24 +41,35 @@ def read_numbers(option: str, text: str) -> list[float]:
     return numbers
 
 
-def read_weights(text: str) -> list[float]:
-    """The car's --preference."""
+def read_weights(text: str, objectives: Sequence[str]) -> list[float]:
+    """A --preference: one weight for each of the `objectives`."""
     weights = read_numbers("--preference", text)
-    if len(weights) != 2 or min(weights) < 0 or not any(weights):
+    if len(weights) != len(objectives) or min(weights) < 0 or not any(weights):
+        example = ",".join(["1"] * len(objectives))
         raise ValueError(
-            "--preference takes the weights of safety and progress, not negative and not both "
-            f"zero, as in 0.9,0.1, got {text!r}."
+            f"--preference takes the weights of {' and '.join(objectives)}, not negative and not "
+            f"all zero, as in {example}, got {text!r}."
         )
     return weights
 
 
-def require_folder(folder: Path) -> None:
+def require_folder(folder: Path, files: Sequence[str] = ()) -> None:
     """Refuse an --out that cannot be written, before the work rather than after it."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    places = (folder, *folder.absolute().parents)
+    existing = next(path for path in places if path.exists() or path.is_symlink())
     if not existing.is_dir():
-        raise NotADirectoryError(f"--out must be a folder, but {existing} is a file.")
-    if not os.access(existing, os.W_OK):
-        raise PermissionError(f"{existing} cannot be written. Choose another --out.")
+        kind = "a file" if existing.exists() else "a broken link"
+        raise NotADirectoryError(f"--out must be a folder, but {existing} is {kind}.")
+    try:
+        # Permissions do not tell of read-only mounts, quotas or what the superuser cannot do.
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise PermissionError(
+            f"{existing} cannot be written ({error.strerror}). Choose another --out."
+        ) from None
+    for path in (folder / file for file in files):
+        if path.is_dir():
+            raise IsADirectoryError(f"{path} is a folder. Move it, or choose another --out.")
 
 
 def save_figure(figure: "Figure", path: Path) -> str:

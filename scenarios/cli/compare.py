@@ -8,9 +8,9 @@ import typer
 
 from .. import car
 from ..car_controllers import METHODS
-from ..tracks import BUILT_IN, load_track
+from ..tracks import BUILT_IN
 from . import common
-from .drive import PreferenceText, read_preference
+from .drive import PreferenceText, read_preference, read_track, require_solver
 from .study import Folder, save_report
 
 # Weights of progress.
@@ -20,6 +20,7 @@ _COLUMNS = {
     "total_distance": ("total distance (m)", 0),
     "lap_time": ("lap time (s)", 2),
     "max_distance": ("max distance (m)", 2),
+    "off_road_share": ("share off road", 3),
     "steering_rms": ("steering rms (rad)", 3),
     "step_ms_median": ("step (ms)", 2),
 }
@@ -65,8 +66,9 @@ def compare(
     presets = _chosen("--preset", preset or (["paper"] if quick else [*car.STEPS]), [*car.STEPS])
     weights, folder = read_preference(preference), out / "compare"
     sources = tracks or ["paddock" if quick else BUILT_IN[0]]
-    circuits = [load_track(source) for source in sources]
+    circuits = [read_track(source) for source in sources]
     common.require_folder(folder)
+    require_solver(solver, methods)
     for source in sources:
         if Path(source).is_file() and Path(source).resolve().parent == folder.resolve():
             raise ValueError(f"The results could overwrite {source}. Choose another --out.")

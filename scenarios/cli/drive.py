@@ -1,6 +1,8 @@
 """`paretompc drive`"""
 
 import sys
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,13 +11,16 @@ from rich.console import Console
 from rich.progress import Progress
 
 from explicit import Library
+from ocp import require_compiler
 
 from .. import car_controllers, lap
 from ..adaptive import AdaptivePreference
-from ..tracks import BUILT_IN, load_track
+from ..suitability import objections
+from ..tracks import BUILT_IN, Track, TrackWarning, load_track
 from . import common
 from .source import preset_of
 
+_FILES = ("lap.csv", "lap.png")
 PreferenceText = Annotated[
     str, typer.Option(help="The weights of safety and progress, or 'adaptive' to follow the bends.")
 ]
@@ -26,14 +31,29 @@ def read_preference(text: str) -> tuple[float, ...] | AdaptivePreference:
     if text == "adaptive":
         return AdaptivePreference()
     try:
-        return tuple(common.read_weights(text))
+        return tuple(common.read_weights(text, ("safety", "progress")))
     except ValueError as error:
         raise ValueError(f"{error} It also takes the word adaptive.") from None
 
 
+def read_track(source: str) -> Track:
+    """The track, with any doubts about it on standard error."""
+    with warnings.catch_warnings(record=True, action="always", category=TrackWarning) as caught:
+        track = load_track(source)
+    for doubt in [*(warning.message for warning in caught), *objections(track)]:
+        print(f"Warning: {doubt}", file=sys.stderr)
+    return track
+
+
+def require_solver(solver: str, methods: Sequence[str]) -> None:
+    """Refuse the native solver without a compiler, before a library is built for it."""
+    if solver == "native" and {"hybrid", "online"} & set(methods):
+        require_compiler()
+
+
 def drive(
     track: Annotated[
-        str, typer.Argument(help=f"A CSV or GeoJSON file, or one of: {', '.join(BUILT_IN)}.")
+        str, typer.Argument(help=f"A CSV, GeoJSON or GPX file, or one of: {', '.join(BUILT_IN)}.")
     ] = BUILT_IN[0],
     method: Annotated[
         Literal["hybrid", "online", "explicit", "nominal"], typer.Option(help="The controller.")
@@ -48,11 +68,12 @@ def drive(
     as_json: common.AsJson = False,
 ) -> None:
     """Drive one lap of a circuit."""
-    weights, circuit = read_preference(preference), load_track(track)
-    common.require_folder(out)
+    weights, circuit = read_preference(preference), read_track(track)
+    common.require_folder(out, _FILES)
+    require_solver(solver, [method])
     if library and (grid or method == "online"):
         raise ValueError("--library goes with neither --grid nor --method online.")
-    if any((out / name).resolve() == Path(track).resolve() for name in ("lap.csv", "lap.png")):
+    if any((out / name).resolve() == Path(track).resolve() for name in _FILES):
         raise ValueError(f"The lap would overwrite the track {track}. Choose another --out.")
     opened = None if library is None else Library.open(library)
     formulation = preset_of(preset, opened)
@@ -62,7 +83,10 @@ def drive(
         )
         print(f"Using the library {opened.path or 'in memory'}", file=sys.stderr)
     controller = car_controllers.controller(method, formulation, library=opened, solver=solver)
-    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
+    with (
+        Progress(console=Console(stderr=True), redirect_stdout=False) as bar,
+        warnings.catch_warnings(action="ignore", category=TrackWarning),  # shown above
+    ):
         task = bar.add_task("Lap", total=circuit.length)
         driven = lap.drive(
             controller,
@@ -72,6 +96,8 @@ def drive(
             on_progress=lambda metres: bar.update(task, completed=metres),
         )
         bar.update(task, completed=circuit.length if driven.lap_time else driven["s"][-1])
+    if driven.given_up or driven.off_road_share():
+        print(f"Warning: {circuit.name}: {driven.outcome()}.", file=sys.stderr)
     files = {
         "table": common.save_table(driven.to_frame(), out / "lap.csv"),
         "picture": common.save_figure(driven.plot(f"{circuit.name}, {method}"), out / "lap.png"),

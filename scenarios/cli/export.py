@@ -6,7 +6,15 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from explicit import ExplicitMPC, HybridMPC, Library, build_library, export_c
+from explicit import (
+    ExplicitMPC,
+    HybridMPC,
+    Library,
+    build_library,
+    c_prefix,
+    check_export,
+    export_c,
+)
 from robust import RobustMPC
 
 from .. import car, car_controllers
@@ -37,12 +45,18 @@ def export(
     """Write a controller as self-contained C. Without --library, one is built if it is needed."""
     opened = None if library is None else Library.open(library)
     source = load_source(target, preset, grid, opened)
-    name = source.name if name is None else name
+    name = c_prefix(source.name) if name is None else name
     folder = out or Path(f"{name}_c")
+    try:
+        check_export(folder, name=name, overwrite=overwrite)
+    except FileExistsError as error:
+        raise FileExistsError(str(error).replace("overwrite=True", "--overwrite")) from None
+    except ValueError as error:
+        raise ValueError(f"--name: {error}") from None
     common.require_folder(folder)
     weights: Any = car.PREFERENCE if target == "car" else None
     if preference is not None:
-        weights = common.read_numbers("--preference", preference)
+        weights = common.read_weights(preference, source.problem.objectives)
     method = method or ("hybrid" if opened or source.grid else "online")
     controller: Any
     if method == "online":
@@ -61,10 +75,7 @@ def export(
             controller = HybridMPC(source.problem, opened, preference=weights, solver="native")
         else:
             controller = ExplicitMPC(source.problem, opened, preference=weights)
-    try:
-        report = export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
-    except FileExistsError as error:
-        raise FileExistsError(str(error).replace("overwrite=True", "--overwrite")) from None
+    report = export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
     if as_json:
         common.report(dataclasses.asdict(report), as_json)
     else:

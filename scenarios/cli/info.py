@@ -38,15 +38,19 @@ def info(
         result = _describe_problem(source)
         if opened:
             opened.check(source.problem)
-    if opened:
-        opened.verify()
-        result |= describe_library(opened)
+    plots: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
     if front is not None or policy is not None:
         if opened is None:
             raise ValueError("--front and --policy plot a library: give one with --library.")
-        common.require_folder(out)
-        result |= _plot(opened, front, policy, preference, out)
-    common.report(result, as_json)
+        plots, figures = _plot(opened, front, policy, preference)
+        common.require_folder(out, [f"{name}.png" for name in figures])
+    if opened:  # this reads the whole file, so the arguments are checked first
+        opened.verify()
+        result |= describe_library(opened)
+    for name, figure in figures.items():
+        plots[name] = common.save_figure(figure, out / f"{name}.png")
+    common.report(result | plots, as_json)
 
 
 def describe_library(library: Library) -> dict[str, Any]:
@@ -83,9 +87,10 @@ def _describe_problem(source: Source) -> dict[str, Any]:
 
 
 def _plot(
-    library: Library, front: str | None, policy: str | None, preference: str | None, out: Path
-) -> dict[str, Any]:
-    files: dict[str, Any] = {}
+    library: Library, front: str | None, policy: str | None, preference: str | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What there is to report about the plots, and their figures by name."""
+    facts, figures = {}, {}
     if front is not None:
         names, values = _read_places("--front", front)
         if names:
@@ -93,13 +98,14 @@ def _plot(
         found = library.front(dict.fromkeys(library.grid.axes, 0.0) | values)
         figure = found.plot()
         figure.suptitle(", ".join(f"{name} = {value:.3g}" for name, value in found.node.items()))
-        files |= {"node": found.node, "front": common.save_figure(figure, out / "front.png")}
+        facts["node"], figures["front"] = found.node, figure
     if policy is not None:
         names, values = _read_places("--policy", policy)
-        weights = None if preference is None else common.read_numbers("--preference", preference)
-        figure = library.plot(*names, at=values, preference=weights)
-        files["policy"] = common.save_figure(figure, out / "policy.png")
-    return files
+        weights = (
+            None if preference is None else common.read_weights(preference, library.objectives)
+        )
+        figures["policy"] = library.plot(*names, at=values, preference=weights)
+    return facts, figures
 
 
 def _read_places(option: str, text: str) -> tuple[list[str], dict[str, float]]:

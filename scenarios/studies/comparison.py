@@ -2,6 +2,7 @@
 
 import functools
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from explicit import ExplicitMPC, HybridMPC
 
 from .. import car, car_controllers, lap
 from ..adaptive import AdaptivePreference
-from ..tracks import Track
+from ..tracks import Track, TrackWarning
 from . import comparison_plot
 from .report import Report, progress_bar
 
@@ -22,6 +23,7 @@ MEASURES = (
     "total_distance",
     "mean_distance",
     "max_distance",
+    "off_road_share",
     "lap_time",
     "steering_rms",
     "failed_steps",
@@ -126,7 +128,8 @@ def _drive_all(
 
 def _drive(entry: _Entry, track: Track, setup: Setup) -> tuple[dict[str, Any], np.ndarray]:
     controller = _controller(entry.method, entry.preset, setup)
-    driven = lap.drive(controller, track, preference=entry.preference, seed=entry.seed)
+    with warnings.catch_warnings(action="ignore", category=TrackWarning):  # not once for each lap
+        driven = lap.drive(controller, track, preference=entry.preference, seed=entry.seed)
     return driven.summary(), driven.rows
 
 

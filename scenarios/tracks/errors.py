@@ -1,4 +1,4 @@
-"""The errors that bad track input raises."""
+"""The errors and warnings that bad track input raises."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,10 @@ from contextlib import contextmanager
 
 class TrackError(ValueError):
     """A track cannot be read or built. The message gives the place, the cause and the fix."""
+
+
+class TrackWarning(UserWarning):
+    """A track can be used, but may not be what was meant or may not suit the car."""
 
 
 class PointError(TrackError):

@@ -113,7 +113,7 @@ def _check_length(points: Array) -> None:
     if length < MIN_LENGTH:
         in_degrees = np.abs(points).max() <= 360 and np.ptp(points, axis=0).max() < 1
         fix = (
-            "the points look like longitude and latitude: convert them to metres or use GeoJSON"
+            "the points look like longitude and latitude: in CSV, name the columns lon and lat"
             if in_degrees
             else "give the coordinates in metres"
         )

@@ -31,7 +31,7 @@ class Track:
     name : str, optional
         A label for plots and reports.
     frame : LocalFrame, optional
-        The map projection that the points came through; `load_track` sets it for GeoJSON.
+        The map projection that the points came through; `load_track` sets it for degrees.
 
     Attributes
     ----------
@@ -134,7 +134,7 @@ class Track:
     def to_file_coordinates(self, xy: ArrayLike) -> Array:
         """Map (..., 2) metres to the source's coordinates.
 
-        These are longitude and latitude for GeoJSON, and the same metres for anything else.
+        These are longitude and latitude if the file had those, and else the same metres.
         """
         metres = _as_floats(xy, "xy")
         if metres.shape[-1:] != (2,):

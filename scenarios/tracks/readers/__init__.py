@@ -1,4 +1,4 @@
-"""Reading a track from a user's CSV or GeoJSON file."""
+"""Reading a track from a user's CSV, GeoJSON or GPX file."""
 
 from .loading import load_track
 

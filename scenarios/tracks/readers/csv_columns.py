@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import product
 
 from ..errors import TrackError, excerpt
+from .cone_maps import EDGES_ADVICE
 from .csv_cells import DELIMITERS, WHITESPACE, filled, is_number, split
 
 POSITIONAL = ("x", "y", "right", "left")
@@ -36,7 +37,10 @@ _AXES = {
     "x": _words("x xm xc xpos posx east easting rechtswert"),
     "y": _words("y ym yc ypos posy north northing hochwert"),
 }
-_GEOGRAPHIC = _words("lon long lng longitude lat latitude")
+_GEOGRAPHIC = {"longitude": _words("lon long lng longitude"), "latitude": _words("lat latitude")}
+_GEOGRAPHIC_FILLERS = _words("gps gnss wgs dd decimal x y e n east north")
+# A logger's other channels also come along x and y.
+_SENSORS = _words("acc accel acceleration g gforce gyro mag speed vel velocity")
 _UNUSED = _words("i n no nr id idx index s t time z alt altitude elevation height kappa curvature")
 
 
@@ -54,7 +58,7 @@ def header_names(line: str, delimiter: str, *, is_comment: bool) -> list[str] | 
         may_be_prose = candidate == WHITESPACE and (is_comment or delimiter != WHITESPACE)
         if (may_be_prose and None in roles) or any(map(is_number, names)):
             continue
-        if {"x", "y"} <= set(roles) or roles.count("degrees") >= 2:
+        if {"x", "y"} <= set(roles) or set(_GEOGRAPHIC) <= set(roles):
             return names
     return None
 
@@ -62,7 +66,7 @@ def header_names(line: str, delimiter: str, *, is_comment: bool) -> list[str] | 
 def are_x_and_y(names: Sequence[str]) -> bool:
     """Tell whether the names are just x and y, in that order and in no unit but metres."""
     return [_role(name) for name in names] == ["x", "y"] and not any(
-        _tokens(name) & (_DEGREES | _OTHER_UNITS) for name in names
+        _tokens(name) & _OTHER_UNITS for name in names
     )
 
 
@@ -74,12 +78,11 @@ def is_units_row(cells: Sequence[str]) -> bool:
 
 
 def named_columns(names: Sequence[str]) -> dict[str, int]:
-    """Map x, y and any of right, left, width and half width to their columns."""
+    """Map x and y, or longitude and latitude, and any of the widths to their columns."""
     found: dict[str | None, list[int]] = {}
     for column, name in enumerate(names):
         found.setdefault(_role(name), []).append(column)
-    if "x" not in found or "y" not in found:
-        raise _in_degrees()
+    axes = _AXES if "x" in found and "y" in found else _GEOGRAPHIC
 
     if "right" in found and "left" in found:
         widths = ["right", "left"]
@@ -92,17 +95,24 @@ def named_columns(names: Sequence[str]) -> dict[str, int]:
                     f"column {column + 1}, {excerpt(name)}, does not give the width on both "
                     "sides; name two columns right and left, or one column width for the total"
                 )
-    columns = {role: _only_column(role, found[role], names) for role in ("x", "y", *widths)}
-    for column in columns.values():
-        _check_unit(names[column])
+    columns = {role: _only_column(role, found[role], names) for role in (*axes, *widths)}
+    for role, column in columns.items():
+        if role not in _GEOGRAPHIC:
+            _check_unit(names[column])
+        elif _tokens(names[column]) & (_METRES | _OTHER_UNITS):
+            raise TrackError(
+                f"the column {excerpt(names[column])} is not in degrees; call metres x and y"
+            )
     return columns
 
 
 def check_positional(names: Sequence[str]) -> None:
     """Refuse a header of unfamiliar names if any of them is against x, y, right, left."""
     for name, expected in zip(names, POSITIONAL, strict=False):
-        if _role(name) == "degrees":
-            raise _in_degrees()
+        if _role(name) in _GEOGRAPHIC:
+            raise TrackError("name one column longitude and one latitude, both in degrees")
+        if all(_tokens(name) & set().union(*kind.values()) for kind in (_AXES, _SIDES)):
+            raise TrackError(f"{excerpt(name)} is a coordinate of the road's edge; {EDGES_ADVICE}")
         if _role(name) not in (None, expected):
             raise TrackError(f"cannot tell which columns are x and y; {HEADER_ADVICE}")
         _check_unit(name)
@@ -115,15 +125,18 @@ def _tokens(name: str) -> set[str]:
 
 def _role(name: str) -> str | None:
     words = _tokens(name) - _FILLERS
-    if not words:
+    if not words or words & _SENSORS:
         return None
-    if words & _GEOGRAPHIC:
-        return "degrees" if words <= _GEOGRAPHIC | _words("gps wgs dd x y e n") else None
+    for angle, spellings in _GEOGRAPHIC.items():
+        if words & spellings:
+            return angle if words <= spellings | _GEOGRAPHIC_FILLERS else None
     axes = [axis for axis, spellings in _AXES.items() if words & spellings]
     sides = [side for side, spellings in _SIDES.items() if words & spellings]
     if axes:
         # One more word, as in "car_x", is a qualifier; more are a sentence.
-        return axes[0] if len(axes) == 1 and not sides and len(words) <= 2 else None
+        if len(axes) > 1 or sides or len(words) > 2:
+            return None
+        return {"x": "longitude", "y": "latitude"}[axes[0]] if _in_degrees(name) else axes[0]
     if len(sides) == 1 and words <= _SIDES[sides[0]] | _EDGE:
         return sides[0]
     if words <= _WIDTH:
@@ -145,14 +158,13 @@ def _only_column(role: str, columns: list[int], names: Sequence[str]) -> int:
 
 
 def _check_unit(name: str) -> None:
-    if _tokens(name) & _DEGREES or "\N{DEGREE SIGN}" in name:
-        raise _in_degrees()
-    if _tokens(name) & _OTHER_UNITS or re.search(r"[\[(_]in\W*$", name.lower()):
+    if (
+        _in_degrees(name)
+        or _tokens(name) & _OTHER_UNITS
+        or re.search(r"[\[(_]in\W*$", name.lower())
+    ):
         raise TrackError(f"the column {excerpt(name)} is not in metres; convert it to metres")
 
 
-def _in_degrees() -> TrackError:
-    return TrackError(
-        "the columns are longitude and latitude, but a CSV track is in metres; "
-        "convert them to x and y in metres, or save the line as GeoJSON"
-    )
+def _in_degrees(name: str) -> bool:
+    return bool(_tokens(name) & _DEGREES) or "\N{DEGREE SIGN}" in name

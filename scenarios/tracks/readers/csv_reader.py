@@ -6,8 +6,10 @@ from collections import Counter
 import numpy as np
 
 from ..errors import PointError, TrackError, at_line, blaming_line, excerpt
+from ..geodesy import earth_centred
 from ..polyline import MAX_POINTS, TOO_MANY_POINTS, Array
 from ..track import Track
+from .cone_maps import refuse_flags, refuse_labelled_edges
 from .csv_cells import (
     ROW_ADVICE,
     Row,
@@ -21,6 +23,7 @@ from .csv_cells import (
 )
 from .csv_columns import HEADER_ADVICE, POSITIONAL, named_columns
 from .csv_preamble import MAX_LINES_ABOVE_DATA, header_and_data
+from .geographic import track_from_degrees
 
 MAX_LINE_LENGTH = 10_000
 
@@ -33,18 +36,23 @@ def read_csv(text: str, name: str) -> Track:
     delimiter = find_delimiter(list(lines.values()))
     rows = [Row(number, split(line, delimiter)) for number, line in lines.items()]
     header, rows = header_and_data(rows, lines, comments, delimiter)
-    if header:
-        with blaming_line(header.line):
-            columns = named_columns(header.cells)
-    else:
-        columns = _positional_columns(rows)
-    _check_row_lengths(rows, header)
-    values = _values(rows, columns)
     try:
-        return Track(np.column_stack([values["x"], values["y"]]), _widths(values), name=name)
+        values = _values(rows, _columns(header, rows))
+    except TrackError:
+        refuse_labelled_edges(header, rows, None)  # that is the cause, whatever else is amiss
+        raise
+    widths = _widths(values)
+    refuse_flags(widths)
+    axes = ("x", "y") if "x" in values else ("longitude", "latitude")
+    points = np.column_stack([values[axis] for axis in axes])
+    refuse_labelled_edges(header, rows, points if "x" in values else earth_centred(points))
+    if "x" not in values:
+        return track_from_degrees(points, name, lambda index: rows[index].line, widths=widths)
+    try:
+        return Track(points, widths, name=name)
     except PointError as error:
         cause = error.cause
-        if delimiter == "," and len(columns) == 4 and "." not in lines[rows[-1].line]:
+        if delimiter == "," and len(values) == 4 and "." not in lines[rows[-1].line]:
             cause += "; if some commas are decimal marks, separate the columns with semicolons"
         raise at_line(rows[error.index].line, cause) from None
 
@@ -64,6 +72,16 @@ def _content(text: str) -> tuple[dict[int, str], dict[int, str]]:
         if len(lines) > MAX_POINTS + MAX_LINES_ABOVE_DATA:
             raise TrackError(TOO_MANY_POINTS)
     return lines, comments
+
+
+def _columns(header: Row | None, rows: list[Row]) -> dict[str, int]:
+    if header:
+        with blaming_line(header.line):
+            columns = named_columns(header.cells)
+    else:
+        columns = _positional_columns(rows)
+    _check_row_lengths(rows, header)
+    return columns
 
 
 def _usual_length(rows: list[Row]) -> int:

@@ -1,4 +1,4 @@
-"""Read a circuit from the one line in a GeoJSON document."""
+"""Read a circuit from the lines in a GeoJSON document."""
 
 import json
 import re
@@ -9,26 +9,28 @@ from typing import Any
 import numpy as np
 
 from ..errors import PointError, TrackError, at_line, excerpt
-from ..geodesy import LocalFrame, earth_centred
-from ..polyline import MAX_LENGTH, MAX_POINTS, TOO_MANY_POINTS, Array, check_values, circuit_indices
-from ..smoothing import outline_resolution, smooth_outline
+from ..polyline import MAX_POINTS, TOO_MANY_POINTS
 from ..track import Track
+from .geographic import track_from_degrees
+from .ways import Way
 
 # How many arrays enclose each line in a geometry's coordinates.
 _LINE_DEPTH = {"linestring": 0, "multilinestring": 1, "polygon": 1, "multipolygon": 2}
 _CHILDREN = ("features", "geometry", "geometries")
+# The properties in which OpenStreetMap and its exporters say that a way is a pit lane.
+_LABELS = ("name", "name:en", "raceway", "service", "role")
 _STRING = r'"(?:[^"\\\n]|\\.)*+"'
 
 
 def read_geojson(text: str, name: str) -> Track:
-    """Build a smoothed track, in metres east and north of the line's first position."""
+    """Build a smoothed track, in metres east and north of the lap's first position."""
     if text.count("[") > 2 * MAX_POINTS:  # parsing that many arrays would take seconds
         raise TrackError(TOO_MANY_POINTS)
     text = _without_comments(text)
     try:
         # Integers are read as floats, because a huge one would overflow in NumPy later on.
         document = json.loads(text, parse_int=float, object_pairs_hook=_members, strict=False)
-        line = _only_line(document, text)
+        lines = list(_lines(document, {}))
     except json.JSONDecodeError as error:
         raise at_line(
             error.lineno,
@@ -38,19 +40,28 @@ def read_geojson(text: str, name: str) -> Track:
     except RecursionError:
         raise TrackError("the JSON is nested too deeply to be GeoJSON; export it again") from None
 
-    try:
-        degrees = _positions(line)
-        frame = LocalFrame(degrees[0])
-        outline = frame.to_metres(degrees)
-        outline = outline[circuit_indices(outline, outline_resolution(outline))]
-    except PointError as error:
-        position = line[error.index]
-        number = _line_number(position if isinstance(position, list) else line, document, text)
-        raise at_line(number, str(error)) from None
-    try:
-        return Track(smooth_outline(outline), name=name, frame=frame)
-    except PointError as error:  # its index counts the smoothed points, which are not the file's
-        raise TrackError(f"after smoothing, {error.cause}") from None
+    if not lines:
+        raise TrackError(
+            "found no LineString or Polygon with coordinates; "
+            "the file must be GeoJSON with the centre line as one of those"
+        )
+    positions = [(position, line) for line, _ in lines for position in line]
+    if len(positions) > MAX_POINTS:
+        raise TrackError(TOO_MANY_POINTS)
+
+    def line_of(index: int) -> int:
+        position, line = positions[index]
+        return _line_number(position if isinstance(position, list) else line, document, text)
+
+    for index, (position, _) in enumerate(positions):
+        if not _is_position(position):
+            cause = (
+                f"{excerpt(json.dumps(position))} is not a position; "
+                "write [longitude, latitude] as two numbers"
+            )
+            raise at_line(line_of(index), str(PointError(index, cause)))
+    degrees = np.array([position[:2] for position, _ in positions])
+    return track_from_degrees(degrees, name, line_of, ways=list(_ways(lines)))
 
 
 def _without_comments(text: str) -> str:
@@ -71,33 +82,32 @@ def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _only_line(document: Any, text: str) -> list[Any]:
-    lines = list(_lines(document))
-    if not lines:
-        raise TrackError(
-            "found no LineString or Polygon with coordinates; "
-            "the file must be GeoJSON with the centre line as one of those"
-        )
-    if len(lines) > 1:
-        places = ", ".join(str(_line_number(line, document, text)) for line in lines[:4])
-        raise TrackError(
-            f"found {len(lines)} lines or rings that could be the circuit, starting on lines "
-            f"{places}{', ...' if len(lines) > 4 else ''}; "
-            "keep only the centre line, joined into one LineString"
-        )
-    return lines[0]
-
-
-def _lines(node: Any) -> Iterator[list[Any]]:
+def _lines(node: Any, tags: dict[str, Any]) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    """Each line's positions, with the properties of its feature."""
     if isinstance(node, list):
         for item in node:
-            yield from _lines(item)
+            yield from _lines(item, tags)
     elif isinstance(node, dict):
+        if isinstance(own := node.get("properties"), dict) and "features" not in node:
+            tags = own | own["tags"] if isinstance(own.get("tags"), dict) else own
         depth = _LINE_DEPTH.get(str(node.get("type")).strip().lower())
         if depth is not None:
-            yield from _unnest(node.get("coordinates"), depth)
+            yield from ((line, tags) for line in _unnest(node.get("coordinates"), depth))
         for key in _CHILDREN:
-            yield from _lines(node.get(key))
+            yield from _lines(node.get(key), tags)
+
+
+def _ways(lines: list[tuple[list[Any], dict[str, Any]]]) -> Iterator[Way]:
+    first = 0
+    for line, tags in lines:
+        labels = [str(value).strip() for key, value in tags.items() if key.lower() in _LABELS]
+        one_way = str(tags.get("oneway")).strip().lower()
+        points = first + np.arange(len(line))
+        is_against = one_way in ("-1", "-1.0")
+        yield Way(
+            points[::-1] if is_against else points, labels, is_against or one_way in ("yes", "true")
+        )
+        first += len(line)
 
 
 def _unnest(coordinates: Any, depth: int) -> Iterator[list[Any]]:
@@ -115,37 +125,12 @@ def _unnest(coordinates: Any, depth: int) -> Iterator[list[Any]]:
         yield from _unnest(part, depth - 1)
 
 
-def _positions(line: list[Any]) -> Array:
-    if len(line) > MAX_POINTS:
-        raise TrackError(TOO_MANY_POINTS)
-    for index, position in enumerate(line):
-        if not (
-            isinstance(position, list)
-            and 2 <= len(position) <= 4
-            and all(isinstance(value, float) for value in position[:2])
-        ):
-            raise PointError(
-                index,
-                f"{excerpt(json.dumps(position))} is not a position; "
-                "write [longitude, latitude] as two numbers",
-            )
-        if abs(position[0]) > 360 or abs(position[1]) > 90:
-            raise PointError(
-                index,
-                f"{position[:2]} is not a longitude and a latitude; "
-                "give WGS 84 degrees, longitude first, or use CSV for metres",
-            )
-    degrees = np.array([position[:2] for position in line])
-    check_values(degrees)
-    in_space = earth_centred(degrees)
-    distances = np.linalg.norm(in_space - np.median(in_space, axis=0), axis=1)
-    if distances.max() > MAX_LENGTH / 2:
-        raise PointError(
-            int(np.argmax(distances)),
-            f"this position is {distances.max() / 1000:,.0f} km from the middle of the circuit; "
-            "give WGS 84 degrees, longitude first, or use CSV for metres",
-        )
-    return degrees
+def _is_position(position: Any) -> bool:
+    return (
+        isinstance(position, list)
+        and 2 <= len(position) <= 4
+        and all(isinstance(value, float) for value in position[:2])
+    )
 
 
 def _line_number(array: list[Any], document: Any, text: str) -> int:

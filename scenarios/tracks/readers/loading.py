@@ -3,27 +3,31 @@
 import difflib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from ..circuits import BUILT_IN, built_in_track
 from ..errors import TrackError
 from ..track import Track
+from .cone_maps import refuse_second_round
 from .csv_reader import read_csv
 from .geojson_reader import read_geojson
+from .gpx_reader import read_gpx
 from .text_file import read_text
 
 _JSON_START = re.compile(r'^[ \t]*(\{\s*("|\}|\Z)|\[\s*[\[{])', re.MULTILINE)
+_GPX_ROOT = re.compile(r"<(\w+:)?gpx[\s/>]", re.IGNORECASE)
 _JSON_SUFFIXES = (".geojson", ".json")
 
 
 def load_track(source: str | os.PathLike[str]) -> Track:
-    """Load a built-in circuit, or a CSV or GeoJSON file.
+    """Load a built-in circuit, or a CSV, GeoJSON or GPX file.
 
     Parameters
     ----------
     source : str or path-like
-        One of `BUILT_IN`, or a file's path. CSV holds x and y in metres and optional widths;
-        GeoJSON holds one line of longitude and latitude, which is smoothed.
+        One of `BUILT_IN`, or a file's path. CSV holds x and y in metres, or longitude and
+        latitude, and optional widths. A line of longitude and latitude is smoothed.
 
     Returns
     -------
@@ -59,14 +63,29 @@ def _read_file(path: Path) -> Track:
         )
     if not path.is_file():
         kind = "a directory" if path.is_dir() else "not a regular file"
-        raise TrackError(f"this is {kind}; give the path of a CSV or GeoJSON file")
+        raise TrackError(f"this is {kind}; give the path of a CSV, GeoJSON or GPX file")
     text = read_text(path)
-    if re.match(r"\s*<(\?xml|!doctype|html|gpx|kml|svg|osm)", text, re.IGNORECASE):
-        raise TrackError("this is XML or HTML (GPX, KML, a web page); convert it to GeoJSON or CSV")
-    is_json = _JSON_START.search(text, 0, 2000) or (
-        path.suffix.lower() in _JSON_SUFFIXES and "{" in text
-    )
-    return (read_geojson if is_json else read_csv)(text, name=path.stem)
+    track = _reader(text, path.suffix.lower())(text, _readable(path.stem))
+    refuse_second_round(track)
+    return track
+
+
+def _reader(text: str, suffix: str) -> Callable[[str, str], Track]:
+    if text.lstrip().startswith("<") and _GPX_ROOT.search(text):
+        return read_gpx
+    if re.match(r"\s*<(\?xml|!doctype|html|kml|svg|osm)", text, re.IGNORECASE):
+        raise TrackError("this is XML or HTML (KML, a web page); convert it to GeoJSON, GPX or CSV")
+    is_json = _JSON_START.search(text, 0, 2000) or (suffix in _JSON_SUFFIXES and "{" in text)
+    return read_geojson if is_json else read_csv
+
+
+def _readable(name: str) -> str:
+    """A file's name as text that can be drawn and saved, even if its bytes are not UTF-8."""
+    data = name.encode("utf-8", errors="surrogateescape")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
 
 
 def _names() -> str:
@@ -77,7 +96,7 @@ def _suggestion(path: Path) -> str:
     candidates = {name: name for name in BUILT_IN}
     if path.parent.is_dir():
         for sibling in path.parent.glob("*"):
-            if sibling.suffix.lower() in (".csv", ".tsv", ".txt", *_JSON_SUFFIXES):
+            if sibling.suffix.lower() in (".csv", ".tsv", ".txt", ".gpx", *_JSON_SUFFIXES):
                 candidates[sibling.name.lower()] = str(sibling)
     matches = difflib.get_close_matches(path.name.lower(), candidates, n=1)
     return f"; did you mean {candidates[matches[0]]!r}?" if matches else "."

@@ -3,6 +3,7 @@ import classics
 import numpy as np
 import pytest
 from classics import METHODS
+from scipy.integrate import trapezoid
 
 from ocp import Problem, SolveError, solve
 from robust import Box, EpsilonConstraint, Hausdorff, RobustMPC, Samples, solve_minmax
@@ -61,7 +62,7 @@ def test_methods_agree_and_outcomes_match_the_exact_motion():
     pushed = np.clip(time[:, None] - np.arange(21) / 10, 0, None) ** 2 / 2
     moved = -np.diff(pushed) @ best.plan[:, 0]
     x = 1 + best.scenarios["x"] + moved[:, None] / (1 + best.scenarios["m"])
-    errors = np.trapezoid(x**2, time, axis=0) + 10 * x[-1] ** 2
+    errors = trapezoid(x**2, time, axis=0) + 10 * x[-1] ** 2
     assert best.outcomes[:, 0] == pytest.approx(errors, rel=1e-5)
     assert best.worst_case["error"] == best.outcomes[:, 0].max()
 

@@ -1,4 +1,6 @@
 import json
+import os
+import re
 import sys
 import tomllib
 
@@ -7,7 +9,7 @@ import pandas as pd
 import pytest
 from support import ROOT
 
-from explicit import Library
+from explicit import Library, c_prefix
 from ocp import cache_directory
 from scenarios import car, car_controllers, cli
 from scenarios.tracks import load_track
@@ -31,7 +33,7 @@ if __name__ == "__main__":
     raise SystemExit("not for the command line")
 """
 KEYS = """track_length completed lap_time mean_distance max_distance total_distance steering_rms
-failed_steps step_ms_median step_ms_p99"""
+off_road_share given_up failed_steps step_ms_median step_ms_p99"""
 
 
 @pytest.fixture
@@ -60,7 +62,7 @@ def test_each_method_drives_and_reports_its_table(command, tmp_path, method):
     result, table = json.loads(out), pd.read_csv(tmp_path / "a/b/lap.csv")
     assert code == 0
     assert set(KEYS.split()) <= set(result)
-    assert result["completed"]
+    assert (result["completed"], result["given_up"]) == (True, None)
     assert ",".join(table) == "t,x,y,heading,vy,r,u,d,s"
     assert np.diff(table.t) == pytest.approx(0.05)
     assert table.t.iloc[-1] < result["lap_time"] <= table.t.iloc[-1] + 0.05
@@ -69,11 +71,12 @@ def test_each_method_drives_and_reports_its_table(command, tmp_path, method):
     assert (tmp_path / "a/b/lap.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_track_file_keeps_its_coordinates_and_the_library_is_reused(command, tmp_path):
+def test_a_track_file_keeps_its_coordinates_and_the_library_is_reused(command, capsys, tmp_path):
     track = load_track("paddock")
     points = track.position(np.arange(0, track.length - 2, 5)) + np.array([4e5, 5e6])
     np.savetxt(tmp_path / "mine.csv", points, fmt="%.5f", delimiter=",")
     car_controllers.cached_library("paper")
+    capsys.readouterr()  # of that build, if this test is the first to need it
     code, out, errors = command("drive mine.csv --preset paper --method explicit")
     assert code == 0
     assert str(tmp_path / "out" / "lap.png") in out
@@ -141,3 +144,56 @@ def test_a_mistake_gets_one_message_and_exit_code_2(command, tmp_path, line, mes
     assert (code, out) == (2, "")
     assert message in errors
     assert sum(line.startswith("Error:") for line in errors.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "compiler", "message"),
+    [
+        ("export mine.py --name my-cart", "", "--name"),
+        ("export mine.py --preference 1,2,3", "", "weights of error and effort"),
+        ("export mine.py --out taken", "", "--overwrite"),
+        ("export mine.py", "no-such-compiler", "No C compiler.*no-such-compiler"),
+        ("drive --solver native", "no-such-compiler", "No C compiler"),
+        ("compare --solver native", "no-such-compiler", "No C compiler"),
+        ("drive --out taken", "", "lap.png is a folder"),
+        ("drive --out dangling/new", "", "broken link"),
+    ],
+)
+def test_a_mistake_is_found_before_a_library_is_built(
+    command, monkeypatch, tmp_path, line, compiler, message
+):
+    (tmp_path / "mine.py").write_text(USERS_FILE)
+    (tmp_path / "taken" / "lap.png").mkdir(parents=True)
+    (tmp_path / "dangling").symlink_to("nowhere")
+    monkeypatch.setenv("CC", compiler)
+    for slow in ((cli.export, "build_library"), (car_controllers, "cached_library")):
+        monkeypatch.setattr(*slow, lambda *_, **__: pytest.fail("The build began."))
+    code, out, errors = command(line)
+    assert (code, out) == (2, "")
+    assert re.search(f"Error: .*{message}", errors)
+
+
+@pytest.mark.parametrize(
+    ("text", "prefix"),
+    [
+        ("Cart2", "Cart2"),
+        ("my-cart (1).v2", "my_cart_1_v2"),
+        ("2dof", "mpc_2dof"),
+        ("_grüne__θ", "grune_theta"),
+        ("math", "math_mpc"),
+        ("--", "unnamed"),
+        ("a" * 31 + " b", "a" * 31),
+        (os.fsdecode(b"\xfc"), "udcfc"),
+    ],
+    ids=range(8),
+)
+def test_any_name_gives_a_c_prefix(text, prefix):
+    assert c_prefix(text) == prefix
+
+
+def test_the_export_is_named_after_any_file_and_takes_any_compiler(command, monkeypatch, tmp_path):
+    (tmp_path / "my-cart.py").write_text(USERS_FILE)
+    assert command("build my-cart.py --size 2 --evaluations 16")[0] == 0
+    monkeypatch.setenv("CC", "LC_ALL=C cc")
+    assert command("export my-cart.py --method explicit --library my-cart.h5")[0] == 0
+    assert "my_cart_step(" in (tmp_path / "my_cart_c" / "my_cart.h").read_text()

@@ -139,7 +139,9 @@ def test_a_damaged_row_is_named_and_never_skipped(load, header, index, damaged):
         (["time,a,b,c", *rows()], "line 1: cannot tell"),
         (["x [ft],y [ft]", *rows("{x},{y}")], "line 1: .*not in metres"),
         (["x,y", "mm,mm", *rows("{x},{y}")], "line 1: .*not in metres"),
-        (["# Lat,Lon", *rows("{x},{y}")], "line 1: .*longitude and latitude"),
+        (["# Lat,Lon", *rows("{x},{y}")], "line 2: .*not a longitude and a latitude"),
+        (["lat,y", *rows("{x},{y}")], "line 1: .*one column longitude"),
+        (["x_left,y_left,x_right,y_right", *rows()], "line 1: .*road's edge"),
         ([f"{2 + x / 1e5},{41 + y / 1e5}" for x, y in TABLE[:, :2]], "longitude and latitude"),
         (["x,y", *(row.replace(".", ",") for row in rows("{x},{y}"))], "line 1: .*decimal commas"),
         ([*rows("{x};{y}"), "1199,5;-50,25"], "line 31: .*decimal mark"),
@@ -164,3 +166,38 @@ def test_any_inserted_text_gives_a_track_or_a_track_error(load, index, text):
         assert np.isfinite(load(lines).length)
     except TrackError as error:
         assert "lap.csv" in str(error)
+
+
+def cones(template, first, second, step=1):
+    """The two edges of a ring road of 50 m radius and 3.5 m width, one after the other."""
+    angles = np.linspace(0, 2 * np.pi, 80, endpoint=False)
+    return [
+        template.format(x=f"{radius * np.cos(a):.3f}", y=f"{radius * np.sin(a):.3f}", kind=kind)
+        for kind, radius, order in ((first, 48.25, 1), (second, 51.75, step))
+        for a in angles[::order]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (["x,y,right,left", *cones("{x},{y},{kind}", "0,1", "1,0")], "flags 0 and 1"),
+        (cones("{x},{y},{kind}", "0.0,1.0", "1.0,0.0", -1), "flags 0 and 1"),
+        (["tag,x,y", *cones("{kind},{x},{y}", "Blue", "Yellow", -1), "orange,1,2"], "'blue'"),
+        (cones("{kind},{x},{y},0.0,0.01,0.01,0.0", "blue_cone", "yellow_cone"), "'blue_cone'"),
+        (["x;y;color", *cones("{x};{y};{kind}", 1, 2, -1)], "column 3 .* '1' or '2'"),
+        (["x,y,edge", *cones("{x},{y},{kind}", "left", "right", -1)], "'left' or 'right'"),
+        (cones("{x},{y}", "", ""), "more than once"),
+    ],
+    ids=range(7),
+)
+def test_a_cone_map_is_refused_as_one(load, lines, cause):
+    with pytest.raises(TrackError, match=cause) as caught:
+        load(lines)
+    assert "cone map" in str(caught.value)
+
+
+def test_coloured_sectors_and_a_width_of_one_metre_are_no_cones(load):
+    colours = np.repeat(["red", "blue", "yellow"], 10)
+    assert_same(load(["x,y,right,left,colour", *map("{},{}".format, rows(), colours)]))
+    assert load(rows("{x},{y},1,1")).widths(0.0).tolist() == [1, 1]

@@ -1,6 +1,7 @@
 """Names, paths, files that are no track, and real circuits."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,12 @@ def test_a_mistyped_path_suggests_a_neighbour(tmp_path):
 def test_what_is_no_path_is_refused(source):
     with pytest.raises(TrackError):
         load_track(source)
+
+
+def test_a_name_that_is_not_utf_8_becomes_text(tmp_path):
+    path = tmp_path / os.fsdecode(b"N\xfcrburg.csv")
+    path.write_text("0,0\n90,0\n90,90\n0,90")
+    assert load_track(path).name == "Nürburg"
 
 
 def test_a_directory_is_refused(tmp_path):
