@@ -137,9 +137,8 @@ def _observe(model: Model, givens: Array, guess: Array, control: Array, end: Arr
 def _differs(a: Array, b: Array) -> np.ndarray:
     """Which columns differ. Rows with NaN on both sides say nothing."""
     sizes = np.abs(np.nan_to_num(b, posinf=0, neginf=0)).max(axis=0, initial=0)
-    close = np.isclose(
-        a, b, rtol=_TOLERANCE, atol=_TOLERANCE * np.clip(sizes, 1e-8, 1), equal_nan=True
-    )
+    units = np.clip(sizes, 1e-8, 1)  # NumPy 1 takes no array for atol beside infinite values
+    close = np.isclose(a / units, b / units, rtol=_TOLERANCE, atol=_TOLERANCE, equal_nan=True)
     return np.asarray(~close.all(axis=0))
 
 

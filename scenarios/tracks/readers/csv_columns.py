@@ -73,7 +73,7 @@ def are_x_and_y(names: Sequence[str]) -> bool:
 def is_units_row(cells: Sequence[str]) -> bool:
     """Tell whether a row under the header holds units, such as [m]."""
     return not any(char.isdigit() for cell in cells for char in cell) and (
-        sum(len(words) == 1 and words <= _UNITS for words in map(_tokens, cells)) >= 2
+        sum(map(_is_unit, cells)) >= 2
     )
 
 
@@ -116,6 +116,11 @@ def check_positional(names: Sequence[str]) -> None:
         if _role(name) not in (None, expected):
             raise TrackError(f"cannot tell which columns are x and y; {HEADER_ADVICE}")
         _check_unit(name)
+
+
+def _is_unit(cell: str) -> bool:
+    words = _tokens(cell)
+    return words <= _UNITS and (len(words) == 1 or "\N{DEGREE SIGN}" in cell)
 
 
 def _tokens(name: str) -> set[str]:

@@ -204,6 +204,7 @@ def test_ways_that_close_no_single_lap_are_refused(load, lines, message):
     ("header", "row"),
     [
         ("lon,lat", "{0},{1}"),
+        ("lat,lon\n[°],[°]", "{1},{0}"),
         ("Time;Latitude (°);Longitude (°);GForceX;GForceY", "7;{1};{0};0.1;0.2"),
         ("# x [deg], y [deg]", "{0}, {1}"),
     ],
