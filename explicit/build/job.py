@@ -92,7 +92,7 @@ class Job:
 
 
 _unpacked: dict[bytes, Job] = {}
-# Neither CasADi nor IPOPT's linear solver may run in two threads of one process.
+# The threads of a worker share its job, whose solvers serve one caller at a time.
 one_at_a_time = threading.Lock()
 
 
