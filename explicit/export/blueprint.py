@@ -16,7 +16,7 @@ from robust.native import Options, require_expressible
 
 from ..control import ExplicitMPC, HybridMPC
 from ..library import Library
-from .held_choices import Held, hold_choices, require_integrable
+from .held_choices import Held, hold_choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,6 @@ class Blueprint:
         if not isinstance(mpc, ExplicitMPC | RobustMPC):
             raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
         _require_exportable(mpc)
-        require_integrable(model_of(mpc.problem), now)
         setup, guess = mpc.setup, np.full(mpc.setup.model.plan_shape, np.nan)
         reference, scales = setup.frame.arguments(setup.model)
         settings: dict[str, Any] = {
@@ -117,7 +116,7 @@ def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
         "multiple_shooting",
     ):
         raise ValueError(
-            "The export cannot take method='collocation': it integrates by RK4. Build the "
+            "The export cannot take method='collocation': it solves by shooting. Build the "
             "controller without method=."
         )
 
@@ -127,7 +126,7 @@ def _fill_guess(model: Model, guess: Guess, plan: Array) -> None:
     if guess is not None and not hasattr(guess, "items"):
         raise TypeError(f"guess must map names to values, such as {{'u': 0.0}}, got {guess!r}.")
     for name, value in (guess or {}).items():
-        checks.choice("variable in the guess", name, [*model.controls.slices, *model.states.slices])
+        checks.choice("variable in the guess", name, [*model.controls.slices, *model.states.slices, *model.algebraics.slices])
         if name not in model.controls:
             continue
         if callable(value):

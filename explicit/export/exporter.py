@@ -93,7 +93,7 @@ def export_c(
             (stage / file_name).write_text(text, encoding="ascii", newline="\n")
 
     model, scales = blueprint.model, blueprint.held.scales
-    labels = model.states.labels + model.controls.labels
+    labels = model.states.labels + model.algebraics.labels + model.controls.labels
     return ExportReport(
         name=name,
         folder=str(target),
@@ -110,6 +110,7 @@ def export_c(
         table_error=written.plan_error,
         outcome_error=written.outcome_error,
         substeps=model.substeps,
+        integrator="implicit" if model.implicit else "rk4",
         scales=dict(
             zip(labels, [*scales.variables.tolist(), *scales.controls.tolist()], strict=True)
         ),

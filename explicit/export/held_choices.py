@@ -92,9 +92,7 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
         raise ValueError(
             "The typical parameters cross a pair of bounds. Give other values with now=."
         )
-    finest, verdict = max(tuner.chosen, key=lambda one: one[0].model.scheme)
-    if finest.model.implicit or (verdict.blows_up and model.scheme_is_open):
-        raise _too_stiff(verdict.accuracy)
+    finest = max((tuned for tuned, _ in tuner.chosen), key=lambda one: one.model.scheme)
     median = (np.sort(part, axis=0)[len(scales) // 2] for part in zip(*scales, strict=True))
     held, method = Scales(*median), finest.method
     if isinstance(twin, RobustMPC) and twin.solving.method is None:
@@ -114,26 +112,3 @@ def _grows(situation: Situation, typical: Array, scales: Scales) -> bool:
         if Accuracy(held_still(there)).growth > LITTLE_GROWTH:
             return True
     return False
-
-
-def require_integrable(model: Model, now: Now) -> None:
-    """Refuse, before anything is compiled, a plant that is too stiff for the substeps we pick."""
-    if not model.scheme_is_open:
-        return
-    conditions = read_conditions(model, model.givens.split(typical_givens(model, now)))
-    try:
-        tuned = Tuner(model, None, solver="native").foresee(Situation.nominal(model, conditions))[0]
-    except ValueError:  # the defaults cross a pair of bounds, which a grid need not do
-        return
-    if tuned.model is not model:
-        accuracy = Accuracy(tuned.roll_out(tuned.actuators.idle()))
-        if accuracy.unstable:
-            raise _too_stiff(accuracy)
-
-
-def _too_stiff(accuracy: Accuracy) -> ValueError:
-    return ValueError(
-        "The export integrates by RK4, and this model is too stiff for that. Declare the problem "
-        f"with substeps={np.ceil(accuracy.stiffness):.0f} or with shorter steps, replace its "
-        "fastest states by their steady values, or stay in Python with solver='ipopt'."
-    )

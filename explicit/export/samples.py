@@ -25,6 +25,6 @@ def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator)
         "bounds", [model.point.parameter], [model.states.lower, model.states.upper]
     )
     lower, upper = (side.full().ravel() for side in bounds(parameters))
-    spread = np.minimum(reach, np.abs(upper - lower) / 2) / 2
+    spread = np.minimum(reach[: len(states)], np.abs(upper - lower) / 2) / 2
     centre = np.clip(states, lower + spread, upper - spread)
     return np.concatenate([centre + spread * rng.uniform(-1, 1, len(states)), parameters])

@@ -9,7 +9,8 @@ import numpy as np
 
 from ocp.compiled import package_source
 from ocp.solver import USELESS
-from robust.native import Options, core_source, emit, flow_source, shipped
+from ocp.transcription import transient_weight
+from robust.native import Options, core_source, emit, flow_source, integrator_of, shipped
 
 from ..library import TIE, Library, grid_range
 from . import names
@@ -54,7 +55,10 @@ def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> 
     core = core_source(blueprint.model, len(twin.offsets), blueprint.method)
     parts = [core, _settings(blueprint)]
     if not blueprint.model.discrete:
-        parts += [_integration(blueprint), render("stability.c", name), render("accuracy.c", name)]
+        is_implicit = integrator_of(blueprint.model) == "radau"
+        own = ["radau_check.c"] if is_implicit else ["stability.c", "rk4_check.c"]
+        files = (render(f"judge/{file}", name) for file in ["accuracy.c", *own])
+        parts += [_integration(blueprint), *files]
     if library is not None:
         parts += [table_declarations + _lookup(blueprint, library), render("lookup.c", name)]
     paths = ["paths.c"] * (blueprint.method == "multiple_shooting")
@@ -140,7 +144,7 @@ def _integration(blueprint: Blueprint) -> str:
     declared = [float(objective.scale or 0) for objective in model.objectives]
     return "".join(
         [
-            emit.defines(MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1]),
+            emit.defines(MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1], TRANSIENT=transient_weight(model) * model.implicit),
             emit.table("double", "declared_cost_scales", declared),
             flow_source(model),
         ]

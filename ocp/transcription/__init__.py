@@ -1,6 +1,6 @@
 """A model over its horizon and scenarios: as a nonlinear program, and as numbers."""
 
-from .accuracy import LITTLE_GROWTH, Accuracy, points_along
+from .accuracy import LITTLE_GROWTH, Accuracy, points_along, transient_weight
 from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function, has_rate_bounds
 from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout
@@ -40,5 +40,6 @@ __all__ = [
     "probe_sizes",
     "read_method",
     "scales_for",
+    "transient_weight",
     "typical_conditions",
 ]

@@ -251,7 +251,7 @@ class Accuracy:
             left = np.linalg.solve(damping, defects.reshape(-1, size, 1)).reshape(defects.shape)
         except np.linalg.LinAlgError:
             return total
-        weight = _ACCEPTED_TRANSIENT if self._model.asked_for_implicit else _TRANSIENT
+        weight = transient_weight(self._model)
         return float(max(np.fmin(errors, shares(left)).sum(axis=1).max(), weight * errors.max()))
 
     def _error_of_costs(self, costs: Array) -> float:
@@ -267,6 +267,11 @@ class Accuracy:
         declared = [objective.scale or 0.0 for objective in model.objectives]
         errors = np.abs(costs.sum(axis=1) + terminal - found.costs).max(axis=0)
         return float(np.fmax.reduce(errors / np.fmax.reduce([*sizes, declared]), initial=0))
+
+
+def transient_weight(model: Model) -> float:
+    """What an error counts that the next implicit step damps out."""
+    return _ACCEPTED_TRANSIENT if model.asked_for_implicit else _TRANSIENT
 
 
 def points_along(trajectory: Trajectory) -> Array:

@@ -3,7 +3,7 @@
 from . import emit
 from .solver import Ending, NativeSolver, Options
 from .source import core_source, require_method, shipped
-from .stages import flow_source, require_expressible
+from .stages import flow_source, integrator_of, require_expressible
 
 __all__ = [
     "Ending",
@@ -12,6 +12,7 @@ __all__ = [
     "core_source",
     "emit",
     "flow_source",
+    "integrator_of",
     "require_expressible",
     "require_method",
     "shipped",

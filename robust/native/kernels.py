@@ -1,6 +1,6 @@
 """Functions of a node as C: their values, and their derivatives for a block of nodes at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -37,6 +37,11 @@ class Pattern(NamedTuple):
         return rows + emit.table("int", f"{name}_column", self.columns)
 
 
+def mask_of(matrix: ca.SX) -> np.ndarray:
+    """Where `matrix` may not be zero."""
+    return np.asarray(ca.DM(matrix.sparsity(), 1).full() > 0)
+
+
 class Kernel:
     """Some outputs, with their Jacobian and the lower triangle of their weighted Hessian.
 
@@ -59,7 +64,7 @@ class Kernel:
 
     def masks(self) -> list[np.ndarray]:
         """Where the Jacobian and the Hessian's lower triangle may not be zero."""
-        return [ca.DM(one.sparsity(), 1).full() > 0 for one in self._differentiated()]
+        return list(map(mask_of, self._differentiated()))
 
     def source(self, name: str, patterns: Sequence[Pattern]) -> tuple[str, int]:
         """C for the values, and for a derivative in each of the `patterns`; and the tape's length.
@@ -111,3 +116,17 @@ def chained_masks(point: Sequence[np.ndarray], states: int) -> list[np.ndarray]:
     integrated = slopes @ reach
     integrated[:states] += reach[:states]
     return [integrated > 0, np.tril(reach.T @ (curvatures + curvatures.T) @ reach > 0)]
+
+
+def residual_function(
+    name: str, inputs: Mapping[str, ca.SX], residuals: ca.SX, slopes: ca.SX
+) -> str:
+    """C that gives Newton's method the `residuals` and their `slopes` at one node."""
+    graph = emit.Graph(list(inputs.values()), [residuals, slopes])
+    stores = {
+        f"{target}[{index}]": number
+        for target, part in zip(("residuals", "out"), graph.outputs, strict=True)
+        for index, number in enumerate(part)
+    }
+    body = graph.statements([f"{one}[{{}} * LANES]" for one in inputs], stores)
+    return emit.function(name, list(inputs), body, written=["residuals"])

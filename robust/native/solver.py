@@ -145,7 +145,8 @@ class NativeSolver:
         """The decision, and for multiple shooting its path: NaN if it is to be rolled out."""
         if self._method == "single_shooting":
             return np.array(start.decision, dtype=float)
-        return np.append(start.decision, start.variables * (np.nan if start.rolled_out else 1))
+        path = start.variables[..., : self._model.states.size]
+        return np.append(start.decision, path * (np.nan if start.rolled_out else 1))
 
 
 def _load(source: str) -> ctypes.CDLL:

@@ -9,22 +9,12 @@ from ocp.transcription import OUT_OF_REACH, Method
 
 from ..minmax import AUGMENTATION, LEAST_WEIGHT
 from . import emit
-from .stages import model_source
+from .stages import integrator_of, model_source
 
 _MOST_DENSE_VARIABLES = 400
-# The layers in c/, each of which uses only those before it.
-_PLAN = "plan/nodes.c plan/rk4.c plan/horizon.c plan/rollout.c plan/merit.c plan/guess.c"
-_SQP = "sqp/line_search.c sqp/sqp.c sqp/escapes.c sqp/refine.c"
-_LAYERS: dict[Method | None, str] = {
-    None: _PLAN,
-    "single_shooting": f"""{_PLAN} sqp/sensitivities.c sqp/attempt.c
-        single_shooting/derivatives.c single_shooting/factors.c single_shooting/pieces.c
-        single_shooting/active_set.c single_shooting/convexify.c single_shooting/step.h
-        sqp/iterates.c single_shooting/step.c {_SQP}""",
-    "multiple_shooting": f"""{_PLAN} multiple_shooting/path.c sqp/sensitivities.c sqp/attempt.c
-        multiple_shooting/stages.c multiple_shooting/riccati.c multiple_shooting/pieces.c
-        multiple_shooting/epigraph.c multiple_shooting/interior_point.c multiple_shooting/step.h
-        sqp/iterates.c multiple_shooting/step.c {_SQP}""",
+_OWN_FILES: dict[Method, str] = {
+    "single_shooting": "derivatives.c factors.c pieces.c active_set.c convexify.c step.h",
+    "multiple_shooting": "stages.c riccati.c pieces.c epigraph.c interior_point.c step.h",
 }
 _SCATTERED = 2
 
@@ -40,7 +30,7 @@ def most_starts(model: Model) -> int:
 
 def require_method(model: Model, method: Method | None) -> None:
     """Refuse a user's method that the native solver does not have for this model."""
-    if method not in _LAYERS:
+    if method is not None and method not in _OWN_FILES:
         raise ValueError(
             f"The native solver uses single or multiple shooting and cannot take "
             f"method={method!r}. Leave method= out, or use solver='ipopt'."
@@ -65,9 +55,33 @@ def core_source(model: Model, scenarios: int, method: Method | None) -> str:
             generated += emit.table("double", "probe_shares", _probe_shares(model))
             generated += emit.table("double", "scattered_shares", _scattered_shares(model))
             generated += emit.defines(SCATTERED=_SCATTERED, MOST_GIVEN_STARTS=most_starts(model))
-        return "\n".join([generated, *map(shipped, _LAYERS[method].split())])
+        return "\n".join([generated, *map(shipped, _files(model, method))])
 
     return model.built_once(("native source", scenarios, method), write)
+
+
+def _files(model: Model, method: Method | None) -> list[str]:
+    """The layers in c/ that a model needs. Each uses only those before it."""
+    integrator, lifts = integrator_of(model), method == "multiple_shooting"
+    finds_roots = integrator == "radau" or model.algebraics.size > 0
+    files = {
+        "plan/nodes.c": True,
+        "plan/lu.c": finds_roots or lifts,
+        "integrator/newton.c": finds_roots,
+        "integrator/algebraics.c": model.algebraics.size,
+        f"integrator/{integrator}.c": integrator,
+        "plan/horizon.c plan/rollout.c plan/merit.c plan/guess.c": True,
+    }
+    if method is not None:
+        files |= {
+            f"integrator/chain.c integrator/{integrator}_chain.c": integrator,
+            "multiple_shooting/path.c": lifts,
+            "sqp/blocks.c sqp/attempt.c": True,
+            " ".join(f"{method}/{name}" for name in _OWN_FILES[method].split()): True,
+            f"sqp/iterates.c {method}/step.c": True,
+            "sqp/line_search.c sqp/sqp.c sqp/escapes.c sqp/refine.c": True,
+        }
+    return [name for names, is_needed in files.items() if is_needed for name in names.split()]
 
 
 def _scattered_shares(model: Model) -> Array:

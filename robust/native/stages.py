@@ -1,6 +1,5 @@
 """A model as C for one node of the horizon, which the files in c/ loop over."""
 
-from functools import cached_property
 from itertools import accumulate
 
 import casadi as ca
@@ -10,7 +9,7 @@ from ocp.model import Limit, Model, Point, depends, stack
 from ocp.transcription import FEASIBILITY_TOLERANCE, Method, has_rate_bounds
 
 from . import emit
-from .kernels import Kernel, Pattern, chained_masks
+from .kernels import Kernel, Pattern, chained_masks, mask_of, residual_function
 
 _LANES = 8
 # Written out, an interval is quicker, but its derivatives grow with its operations times its
@@ -20,16 +19,6 @@ _MOST_WRITTEN_OUT = 4000
 
 def require_expressible(model: Model, user: str) -> None:
     """Refuse, by name, what `user` cannot write as C."""
-    if model.algebraics.size:
-        raise ValueError(
-            f"{user} cannot take the algebraic variable {model.algebraics.labels[0]!r}. Solve its "
-            "residual for it and substitute that, or stay in Python with solver='ipopt'."
-        )
-    if model.implicit:
-        raise ValueError(
-            f"{user} cannot take integrator='implicit'. Use 'rk4' with enough substeps=, or stay "
-            "in Python with solver='ipopt'."
-        )
     # Kept with the model, since CasADi's symbols cannot be walked by two threads at once.
     if found := model.built_once("inexpressible", lambda: _inexpressible(model)):
         raise ValueError(
@@ -45,6 +34,17 @@ def _inexpressible(model: Model) -> str:
         if operation := emit.unsupported_operation(expression):
             return f"{operation}, which {name} uses"
     return ""
+
+
+def integrator_of(model: Model) -> str:
+    """The loop in c/integrator that takes `model` through an interval; "" if that is written out."""
+    if model.discrete or not model.states.size + model.algebraics.size:
+        return ""
+    if model.implicit:
+        return "radau"
+    operations = 4 * model.substeps * model.flow.n_instructions()
+    variables = model.states.size + model.controls.size
+    return "rk4" if operations * variables > _MOST_WRITTEN_OUT else ""
 
 
 def model_source(model: Model, scenarios: int, method: Method | None) -> str:
@@ -70,7 +70,9 @@ def model_source(model: Model, scenarios: int, method: Method | None) -> str:
         RATE_BOUNDS=has_rate_bounds(model),
         BEFORE=node.before.numel(),
         SUBSTEPS=model.substeps,
-        LOOPED=node.is_looped,
+        LOOPED=bool(node.integrator),
+        IMPLICIT=node.integrator == "radau",
+        ALGEBRAICS=model.algebraics.size,
         MULTIPLE_SHOOTING=method == "multiple_shooting",
         LANES=_LANES,
         DURATION=model.duration,
@@ -84,7 +86,7 @@ def model_source(model: Model, scenarios: int, method: Method | None) -> str:
         emit.table("int", "control_rated", model.rated_controls),
         emit.table("int", "limit_place", list(map(model.all_limits.index, node.limits))),
     ]
-    return "\n".join([sizes, "".join(tables), node.sides(), node.kernels(method)])
+    return "\n".join([sizes, "".join(tables), node.sides(), node.roots(), node.kernels(method)])
 
 
 def flow_source(model: Model) -> str:
@@ -107,7 +109,7 @@ class _Node:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model, self.integrator = model, integrator_of(model)
         self.limits = sorted(model.all_limits, key=lambda one: (one.penalty is None, not one.rigid))
         controls, point = model.controls.size, model.point
         paired = model.linear_inputs or model.rated_controls.any()
@@ -120,16 +122,11 @@ class _Node:
         self.time = clock[0] + clock[1] * self.length
         self.passed = ca.if_else(clock[2] > 0, clock[2], self.length)
         self.variables = stack([point.state, self.before, self.after, free])
-        self.fields = stack([self.variables, point.parameter, self.known, clock])
-
-    @cached_property
-    def is_looped(self) -> bool:
-        """Whether C integrates an interval from the model's equations at a point."""
-        model = self.model
-        if model.discrete or not model.states.size:
-            return False
-        operations = 4 * model.substeps * model.flow.n_instructions()
-        return operations * self.variables.numel() > _MOST_WRITTEN_OUT
+        self.inverse = ca.SX.sym("inverse", model.algebraics.size, model.algebraics.size).T
+        given = [point.parameter, self.known, clock, point.algebraic, ca.vec(self.inverse.T)]
+        self.fields = stack([self.variables, *given])
+        self.unknowns = ca.SX.sym("unknowns", model.states.size + model.algebraics.size)
+        self.share = ca.SX.sym("share")
 
     def sides(self) -> str:
         """C for the lower and upper bounds of the controls, their rates, the states and limits."""
@@ -160,9 +157,10 @@ class _Node:
         slope, _, running = model.flow(*point)
         outputs = {
             "flow_values": stack([slope, running]),
-            "flow_slopes": ca.vec(ca.jacobian(slope, state).T),
             "stage_costs": model.function("stage", model.stage_costs)(*point),
         }
+        if self.integrator != "radau":
+            outputs["flow_slopes"] = ca.vec(ca.jacobian(slope, state).T)
         texts = []
         for name, output in outputs.items():
             graph = emit.Graph([self.fields, stack([state, shift, share])], [output])
@@ -178,15 +176,18 @@ class _Node:
             name: Kernel(self._outputs(end=end), self.variables, self.fields, ca.SX(0, 1), flows)
             for name, end in (("stage", False), ("end", True))
         }
-        point = self._point_kernel() if self.is_looped else None
+        point = self._point_kernel() if self.integrator else None
         texts, patterns, point_patterns = [], [], []
         if method is not None:
             stage, end = (kernel.masks() for kernel in kernels.values())
             masks = [a | b for a, b in zip(stage, end, strict=True)]
-            if point is not None:
+            if self.integrator == "radau":
+                masks[0][:flows], masks[1] = True, np.tri(len(masks[1]), dtype=bool)
+            elif point is not None:
                 slopes, curvatures = chained_masks(point.masks(), self.model.states.size)
                 masks[0][:flows] |= slopes
                 masks[1] |= curvatures
+            if point is not None:
                 point_patterns = list(map(Pattern.of, point.masks()))
             patterns = list(map(Pattern.of, masks))
             texts.append(self._pattern_source(patterns, point_patterns, method))
@@ -213,14 +214,43 @@ class _Node:
             texts.append(emit.table("int", "slope_start", starts))
         return "".join(texts)
 
+    def roots(self) -> str:
+        """C for Newton's method on a node's algebraic variables, and on an implicit interval."""
+        model, texts = self.model, []
+        if model.algebraics.size:
+            texts.append(emit.table("double", "algebraic_guesses", model.algebraics.defaults))
+            for name, end in (("stage_residuals", False), ("end_residuals", True)):
+                residuals = model.flow(*self._point(self._control(end), self.length))[1]
+                slopes = ca.vec(ca.jacobian(residuals, model.point.algebraic).T)
+                texts.append(residual_function(name, {"at": self.fields}, residuals, slopes))
+        if self.integrator == "radau":
+            shares, flow = ca.collocation_points(3, "radau"), self._point_outputs()
+            polynomial, _, weights = ca.collocation_coeff(shares)
+            slopes = ca.jacobian(flow, self.unknowns)
+            pattern = Pattern.of(mask_of(slopes))
+            inputs = {"at": self.fields, "place": stack([self.unknowns, self.share])}
+            texts += [
+                emit.table("double", "radau_shares", shares),
+                emit.table("double", "radau_slopes", polynomial.full()),
+                emit.table("double", "radau_weights", weights.full()),
+                emit.defines(ROOT_SLOPES=len(pattern.rows)) + pattern.tables("root_slope"),
+                residual_function("point_residuals", inputs, flow, pattern.entries(slopes)),
+            ]
+        return "\n".join(texts)
+
+    def _point_outputs(self) -> ca.SX:
+        """Within an interval: the derivatives and running costs over a substep, and the residuals."""
+        model, size = self.model, self.model.states.size
+        point = self._point_within(self.unknowns[:size, 0], self.share)
+        slope, residuals, running = model.flow(*point._replace(algebraic=self.unknowns[size:, 0]))
+        flow = stack([slope, running]) * (self.length / model.substeps)
+        return ca.cse(ca.densify(stack([flow, residuals])))
+
     def _point_kernel(self) -> Kernel:
-        """The derivatives and running costs within an interval, times the length of a substep."""
-        model = self.model
-        state, share = ca.SX.sym("x", model.states.size), ca.SX.sym("share")
-        slope, _, running = model.flow(*self._point_within(state, share))
-        flow = ca.cse(ca.densify(stack([slope, running]) * (self.length / model.substeps)))
-        variables = stack([state, self.variables[model.states.size :]])
-        return Kernel(flow, variables, self.fields, stack([state, share]), flow.numel())
+        outputs, size = self._point_outputs(), self.model.states.size
+        variables = stack([self.unknowns[:size, 0], self.variables[size:], self.unknowns[size:, 0]])
+        place = stack([self.unknowns, self.share])
+        return Kernel(outputs, variables, self.fields, place, outputs.numel())
 
     def _point_within(self, state: ca.SX, share: ca.SX) -> Point:
         """The model's point when a `share` of the interval has passed."""
@@ -240,19 +270,33 @@ class _Node:
             rate = self.known * ((self.after - self.before) * (1 / passed))
         return given._replace(control=control, rate=rate, time=self.time, duration=self.duration)
 
+    def _control(self, end: bool) -> ca.SX:
+        return self.before if self.model.linear_inputs and not end else self.after
+
+    def _consistent(self, point: Point) -> ca.SX:
+        """The node's algebraic variables as functions of its others.
+
+        They are a root already, so two chord steps leave them as they are. But each makes one more
+        order of their derivatives right.
+        """
+        for _ in range(2 if self.model.algebraics.size else 0):
+            correction = self.inverse @ self.model.flow(*point)[1]
+            point = point._replace(algebraic=point.algebraic - correction)
+        return point.algebraic
+
     def _outputs(self, *, end: bool) -> ca.SX:
         """The next state, the costs and the limits' values, less what a loop integrates."""
         model = self.model
-        control = self.before if model.linear_inputs and not end else self.after
-        point = self._point(control, self.length)
+        point = self._point(self._control(end), self.length)
+        point = point._replace(algebraic=self._consistent(point))
         if end:
             state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
-        elif self.is_looped:
+        elif self.integrator:
             state, costs = ca.SX.zeros(model.states.size), model.stage(*point)
         else:
             state, _, costs = model.step(*point, self.after)
         # A limit on the first rate is about the time that has really passed.
-        columns = model.limit_rows(*self._point(control, self.passed))
+        columns = model.limit_rows(*point._replace(rate=self._point(point.control, self.passed).rate))
         values = {
             limit: value - _origin(limit, lower, upper)
             for limit, value, lower, upper in zip(

@@ -35,7 +35,7 @@ class _Needs(NamedTuple):
     """What depends on who makes the plans."""
 
     stiffness: float
-    """Past this, the implicit integrator is taken. IPOPT has collocation; only RK4 compiles."""
+    """Past this, the implicit integrator is taken. Only IPOPT has collocation."""
     errors: tuple[float, float]
     """Past these, the stated scheme is left. A library or an export holds one for all states."""
     remedy: str = ""
@@ -47,7 +47,7 @@ class _Needs(NamedTuple):
 _NEEDS = {
     "ipopt": _Needs(6.0, FINE, "Leave method= out."),
     "ipopt once": _Needs(6.0, FINE, "Leave method= out.", open_loop=True),
-    "native": _Needs(np.inf, COARSE, "Leave method= out."),
+    "native": _Needs(40.0, COARSE, "Leave method= out."),
     "rollout": _Needs(40.0, COARSE),
     "lookup": _Needs(40.0, (COARSE[0], USELESS[1])),
 }
@@ -92,7 +92,7 @@ class Tuner:
         The user's, or None.
     solver
         "ipopt"; "ipopt once", for a plan that is applied in open loop; "native", which
-        takes only shooting by RK4; "rollout", if plans are only scored; or "lookup", if
+        takes no collocation; "rollout", if plans are only scored; or "lookup", if
         their scores do not even choose among them.
     warned
         The warnings that have been given, each of which is given once.

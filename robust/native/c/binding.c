@@ -46,20 +46,20 @@ void native_reset(Binding *b, const double *frame, int most_iterations, double t
 }
 
 /* `data` holds the state, the parameters, the last input, the time, the time elapsed, the scales of
- * the states, the controls and the limits, the offsets, the preference and `count` starts. */
+ * the unknowns, the controls and the limits, the offsets, the preference and `count` starts. */
 int native_refine(Binding *b, const double *data, int count, int is_warm, double seconds,
                   double *result) {
     Refiner *r = &b->refiner;
     Horizon *h = &r->sqp.program.horizon;
     const double *parameters = data + STATES, *previous = parameters + (STEPS + 1) * PARAMETERS;
     const double *clock = previous + CONTROLS, *scales = clock + 2;
-    const double *offsets = scales + STATES + CONTROLS + LIMITS;
+    const double *offsets = scales + UNKNOWNS + CONTROLS + LIMITS;
     const double *preference = offsets + SCENARIOS * GIVENS;
     r->sqp.interrupted = isfinite(seconds) ? past_deadline : NULL;
     if (r->sqp.interrupted) b->deadline = seconds_now() + seconds;
     r->sqp.context = b; /* here, since the memory may have been copied */
     r->sqp.iterations = 0;
-    set_scales(h, scales, scales + STATES, scales + STATES + CONTROLS);
+    set_scales(h, scales, scales + UNKNOWNS, scales + UNKNOWNS + CONTROLS);
     set_conditions(h, data, parameters, previous, clock[0], clock[1], offsets);
     memcpy(r->preference, preference, sizeof r->preference);
     r->start_count = count, r->is_warm = is_warm;

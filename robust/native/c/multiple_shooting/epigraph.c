@@ -35,36 +35,6 @@ static double gap_compliance(const Program *p, int a, int b) {
     return sum + soft * p->aim.weight[a / SCENARIOS] * p->aim.weight[b / SCENARIOS];
 }
 
-/* LU factors, with partial pivoting. */
-static void decompose(Epigraph *e) {
-    for (int k = 0; k < EPIGRAPH; ++k) {
-        int best = k;
-        for (int i = k + 1; i < EPIGRAPH; ++i)
-            if (fabs(e->matrix[i][k]) > fabs(e->matrix[best][k])) best = i;
-        e->order[k] = best;
-        for (int j = k; j < EPIGRAPH; ++j) {
-            const double entry = e->matrix[k][j];
-            e->matrix[k][j] = e->matrix[best][j], e->matrix[best][j] = entry;
-        }
-        for (int i = k + 1; i < EPIGRAPH; ++i) {
-            const double factor = e->matrix[i][k] /= e->matrix[k][k];
-            for (int j = k + 1; j < EPIGRAPH; ++j) e->matrix[i][j] -= factor * e->matrix[k][j];
-        }
-    }
-}
-
-static void substitute(const Epigraph *e, double *x) {
-    for (int k = 0; k < EPIGRAPH; ++k) {
-        const double entry = x[e->order[k]];
-        x[e->order[k]] = x[k], x[k] = entry;
-        for (int i = k + 1; i < EPIGRAPH; ++i) x[i] -= e->matrix[i][k] * entry;
-    }
-    for (int k = EPIGRAPH - 1; k >= 0; --k) {
-        for (int j = k + 1; j < EPIGRAPH; ++j) x[k] -= e->matrix[k][j] * x[j];
-        x[k] /= e->matrix[k][k];
-    }
-}
-
 static void couple(Epigraph *e, int a, int b, double entry) {
     e->matrix[a][b] = e->matrix[b][a] = entry;
 }
@@ -88,7 +58,7 @@ static void factorise_epigraph(Program *p) {
     }
     for (int a = 0, k = GAP_PIECE(0); k < PIECES; ++a, ++k)
         e->matrix[a][a] += c->counts[k] ? 1 / (c->stiffness[k] * p->size) : 1;
-    decompose(e);
+    decompose((double *)e->matrix, EPIGRAPH, e->order, e->sizes);
 }
 
 /* How far a gap moves in the Newton step as it stands. */
@@ -113,7 +83,7 @@ static void solve_epigraph(Program *p) {
         x[AT_GAP(i)] = p->aim.added[i] + p->aim.preference[i] * c->dual[DISTANCE_PIECE(i)];
         for (int s = 0; s < SCENARIOS; ++s) x[AT_GAP(i)] -= c->dual[GAP_PIECE(COST_LINE(i, s))];
     }
-    substitute(&p->epigraph, x);
+    substitute((double *)p->epigraph.matrix, EPIGRAPH, p->epigraph.order, x, 1);
     for (int a = 0, k = GAP_PIECE(0); k < PIECES; ++a, ++k) c->dual_change[k] = x[a];
     for (int i = 0; i < OBJECTIVES; ++i)
         c->room_change[DISTANCE_PIECE(i)] =

@@ -43,7 +43,7 @@ typedef struct {
 
 typedef struct {
     double reduced[COSTS][DECISION]; /* each gap's gradient, after sweep_back */
-    double matrix[EPIGRAPH][EPIGRAPH];
+    double matrix[EPIGRAPH][EPIGRAPH], sizes[EPIGRAPH];
     int order[EPIGRAPH];
 } Epigraph;
 

@@ -184,6 +184,7 @@ static int prepare_program(Sqp *q, int is_first) {
     update_multipliers(q, is_first);
     find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
     measure_program(p, t->multipliers);
+    if (is_first && q->is_cautious) t->damping = p->size;
     if (is_first) p->price = FIRST_PRICE * STEPS * p->size;
     t->is_first = is_first, t->trust = 1;
     return p->size <= DBL_MAX;
@@ -250,9 +251,10 @@ static double find_direction(Sqp *q) {
     Stepper *t = &q->stepper;
     p->shift = larger(t->damping, LEAST_SHIFT * p->size);
     /* Far from the solution, a Hessian that is not convex does better without the dynamics. */
-    if (!t->is_first && q->length > LONG_MOVE) {
+    if (!t->is_first && !q->is_cautious && q->length > LONG_MOVE) {
         p->may_shift = 0;
         if (find_descent(q, t->barrier)) return t->decrease;
+        q->was_bold = 1;
         memset(t->costates, 0, sizeof t->costates);
         find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
         if (!all_finite(p->pieces.dual, PIECES)) guess_duals(p);
@@ -286,7 +288,7 @@ static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     t->failures = share > 0 ? 0 : t->failures + 1;
     t->trust = is_short ? 1 : share;
     if (share == 1) {
-        if (descended) t->damping = is_short ? 0 : 0.1 * t->damping;
+        if (descended) t->damping = is_short ? 0 : (q->is_cautious ? 0.3 : 0.1) * t->damping;
     } else if (t->square > 0 && decrease > 1e4 * merit_noise(q)) {
         /* This much more curvature would have shortened the step about as the search did. */
         const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;

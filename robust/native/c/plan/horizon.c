@@ -12,18 +12,21 @@ typedef struct {
     double slowest[STEPS][CONTROLS], fastest[STEPS][CONTROLS];
     double previous[CONTROLS]; /* the last applied input, or NaN */
     double elapsed;            /* for how long it has been applied; 0 stands for one step */
-    double control_scale[CONTROLS], state_scale[SOME(STATES)];
+    double control_scale[CONTROLS], state_scale[SOME(UNKNOWNS)];
     double limit_weight[SOME(LIMITS)]; /* from a limit's own unit to that of its lines */
     double low[LINES], high[LINES];
     double decision[DECISION], lines[LINES]; /* the last plan rolled out, and its result */
     int rolled, finite;
     int has_sides; /* whether no side of a row is NaN, or infinite the wrong way */
+#if IMPLICIT || ALGEBRAICS
+    Newton newton;
+#endif
 } Horizon;
 
 /* Sets the scales, those of the limits in the model's order. Conditions follow. */
 static void set_scales(Horizon *h, const double *states, const double *controls,
                        const double *limits) {
-    for (int i = 0; i < STATES; ++i) h->state_scale[i] = states[i];
+    for (int i = 0; i < UNKNOWNS; ++i) h->state_scale[i] = states[i];
     memcpy(h->control_scale, controls, sizeof h->control_scale);
     for (int limit = 0; limit < LIMITS; ++limit)
         h->limit_weight[limit] = limit_row[limit] < SOFT_ROWS ? 1 : 1 / limits[limit_place[limit]];

@@ -13,13 +13,20 @@
 #define VARIABLES (AT_DURATION + FREE_TIME)
 #define AT_KNOWN (VARIABLES + PARAMETERS)
 #define AT_CLOCK (AT_KNOWN + CONTROLS) /* the time of node 0, the node, and its `elapsed` */
-#define AT_TAPE (AT_CLOCK + 3)
+#define AT_ALGEBRAIC (AT_CLOCK + 3)
+#define AT_INVERSE (AT_ALGEBRAIC + ALGEBRAICS) /* of the residuals' Jacobian by the algebraics */
+#define AT_TAPE (AT_INVERSE + ALGEBRAICS * ALGEBRAICS)
 #define AT_INSIDE (AT_TAPE + SOME(TAPE)) /* the points within the interval, if it is a loop */
-#define INNER_POINTS (LOOPED ? 4 * SUBSTEPS : 0)
-#define POINT_FIELDS (STATES + 1 + POINT_TAPE) /* a state, the share that has passed, a tape */
 #define FIELDS (AT_INSIDE + INNER_POINTS * POINT_FIELDS)
 #define FLOWS (STATES + OBJECTIVES) /* what is integrated: the states, then the running costs */
 #define OUTPUTS (FLOWS + LIMITS)
+
+/* A point has its unknowns, the share of the interval that has passed, and a tape. */
+#define UNKNOWNS (STATES + ALGEBRAICS)
+#define INNER_POINTS (LOOPED * (IMPLICIT ? 3 : 4) * SUBSTEPS)
+#define POINT_FIELDS (UNKNOWNS + 1 + POINT_TAPE)
+#define POINT_PLACE(point) ((size_t)(AT_INSIDE + (point) * POINT_FIELDS) * LANES)
+#define POINT_OUTPUTS (FLOWS + ALGEBRAICS) /* the flows, then the residuals */
 
 /* Nodes are stored in blocks of LANES, field by field: the intervals first, then the ends. */
 #define STAGE_BLOCKS ((SCENARIOS * STEPS + LANES - 1) / LANES)

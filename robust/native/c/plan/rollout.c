@@ -17,10 +17,21 @@ static void evaluate_node(Horizon *h, const double *decision, int s, int node) {
         at[(AT_BEFORE + c) * LANES] = decision[after - CONTROLS + c];
     for (int c = 0; c < CONTROLS; ++c) at[(AT_AFTER + c) * LANES] = decision[after + c];
     if (FREE_TIME) at[AT_DURATION * LANES] = duration_of(decision);
+#if ALGEBRAICS
+    for (int i = 0; i < ALGEBRAICS && node == 0; ++i)
+        at[(AT_ALGEBRAIC + i) * LANES] = algebraic_guesses[i];
+    solve_algebraics(&h->newton, h->state_scale, at, node == STEPS);
+    for (int i = AT_ALGEBRAIC * LANES; i < AT_INVERSE * LANES; i += LANES) {
+        h->finite &= all_finite(at + i, 1);
+        if (node < STEPS) node_in(h, s, node + 1)[i] = at[i];
+    }
+#endif
     if (node < STEPS) {
         double *next = node_in(h, s, node + 1);
         stage_values(at, at + AT_TAPE * LANES, out);
-#if LOOPED
+#if IMPLICIT
+        integrate(&h->newton, h->state_scale, at, next, out);
+#elif LOOPED
         integrate(at, out);
 #endif
         for (int i = 0; i < STATES; ++i) next[i * LANES] = out[i];

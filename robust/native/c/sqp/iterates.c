@@ -12,6 +12,8 @@ typedef struct {
     double multipliers[LINES];
     double penalty, defect_price; /* on violation, and on the defects between the nodes */
     double margin;
+    int was_bold;    /* a long step has crossed ground that is not convex */
+    int is_cautious; /* steps start short, and keep the exact Hessian */
 
     /* Of the direction that was found last: */
     double length;      /* its longest part, in units */

@@ -61,6 +61,18 @@ static void leave_saddle(Refiner *r, const double *start) {
     }
 }
 
+/* Bold steps from a guess can end in a poor minimum, as a pendulum that turns over once too often.
+ * So `other` is then solved for again with caution. */
+static void repeat_with_caution(Refiner *r, const Attempt *start) {
+    if (r->is_warm || !r->sqp.was_bold) return;
+    r->escaped = *start;
+    r->sqp.is_cautious = 1;
+    improve(&r->sqp, &r->escaped);
+    r->sqp.is_cautious = 0;
+    if (r->escaped.ending == SOLVED || r->other.ending != SOLVED)
+        keep_better(&r->sqp.program.aim, &r->other, &r->escaped);
+}
+
 /* Solves from each of the starts, the best first, until one converges or is cut off. Those after
  * the first `fresh` are optima already, of another aim. */
 static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attempt *result) {
@@ -75,7 +87,9 @@ static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attemp
                 next = k;
         tried[next] = 1;
         r->other = starts[next];
+        r->sqp.was_bold = 0;
         improve(&r->sqp, &r->other);
+        if (MULTIPLE_SHOOTING && next < fresh) repeat_with_caution(r, &starts[next]);
         if (r->other.ending == SOLVED && next < fresh) leave_saddle(r, starts[next].decision);
         if (turn)
             keep_better(&p->aim, result, &r->other);

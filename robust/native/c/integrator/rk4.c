@@ -3,19 +3,16 @@
  * `point_values` gives the derivatives and running costs times the length of a substep. The points
  * stay in the node, for the sensitivities. */
 
-#if LOOPED
 /* How far into its substep a point lies, along the flow at the point before; and its weight. */
 static double point_reach(int point) { return (point % 4 + 1) / 2 * 0.5; }
 static double point_weight(int point) { return point % 4 % 3 ? 1.0 / 3 : 1.0 / 6; }
-
-static size_t point_place(int point) { return (size_t)(AT_INSIDE + point * POINT_FIELDS) * LANES; }
 
 /* Adds the state at the end of the interval, and its running costs, to `out`. */
 static void integrate(double *at, double *out) {
     double start[SOME(STATES)] = {0}, flow[FLOWS] = {0}, sum[FLOWS] = {0};
     for (int i = 0; i < STATES; ++i) sum[i] = at[i * LANES];
     for (int point = 0; point < INNER_POINTS; ++point) {
-        double *place = at + point_place(point);
+        double *place = at + POINT_PLACE(point);
         const double reach = point_reach(point), weight = point_weight(point);
         for (int i = 0; i < STATES && point % 4 == 0; ++i) start[i] = sum[i];
         for (int i = 0; i < STATES; ++i) place[i * LANES] = start[i] + reach * flow[i];
@@ -25,4 +22,3 @@ static void integrate(double *at, double *out) {
     }
     for (int i = 0; i < FLOWS; ++i) out[i] += sum[i];
 }
-#endif

@@ -4,7 +4,6 @@
  * of a state against how far it moves, and of a cost against its size. */
 
 #define AT_SHARE (STATES + CONTROLS) /* in the `place` of flow_values */
-#define SAMPLED_NODES 12
 #define LEAST_SPREAD 1e-3 /* these two are shares of a state's scale */
 #define SOLVER_NOISE 1e-6
 
@@ -16,42 +15,12 @@ static void place_at(const double *at, double *place) {
     for (int i = 0; i <= AT_SHARE; ++i) place[i] = i < STATES ? at[i * LANES] : 0;
 }
 
-static int is_unstable(const Horizon *h) {
-    const int intervals = SCENARIOS * STEPS;
-    const int samples = intervals < SAMPLED_NODES ? intervals : SAMPLED_NODES;
-    const double length = duration_of(h->decision) / (STEPS * SUBSTEPS);
-    for (int k = 0; k < samples; ++k) {
-        const int interval = k * (intervals - 1) / (samples > 1 ? samples - 1 : 1);
-        const double *at = node_of(h, interval / STEPS, interval % STEPS);
-        double place[AT_SHARE + 1];
-        Matrix z = {{0}};
-        place_at(at, place);
-        flow_slopes(at, place, z.at);
-        for (int i = 0; i < ORDER * ORDER; ++i) z.at[i] *= length;
-        if (all_finite(place, STATES) && all_finite(z.at, ORDER * ORDER) && amplifies(&z)) return 1;
-    }
-    return 0;
-}
-
+/* These come with the integrator. */
+static int is_unstable(const Horizon *h);
 /* The state at the end of an interval, and then its costs. */
-static void integrate_finely(const double *at, double duration, double *result) {
-    const double length = duration / (STEPS * 2 * SUBSTEPS);
-    double place[AT_SHARE + 1];
-    place_at(at, place);
-    memcpy(result, place, STATES * sizeof *result);
-    stage_costs(at, place, result + STATES);
-    for (int substep = 0; substep < 2 * SUBSTEPS; ++substep) {
-        double flow[FLOWS] = {0}, sum[FLOWS] = {0};
-        for (int stage = 0; stage < 4; ++stage) {
-            const double share = (stage + 1) / 2 * 0.5, weight = stage % 3 ? 2 : 1;
-            for (int i = 0; i < STATES; ++i) place[i] = result[i] + share * length * flow[i];
-            place[AT_SHARE] = (substep + share) / (2 * SUBSTEPS);
-            flow_values(at, place, flow);
-            for (int i = 0; i < FLOWS; ++i) sum[i] += weight * flow[i];
-        }
-        for (int i = 0; i < FLOWS; ++i) result[i] += length / 6 * sum[i];
-    }
-}
+static void integrate_finely(Horizon *h, const double *at, double *result);
+/* Leaves of the states' errors what lasts through another step. */
+static void damp_errors(Horizon *h, const double *at, double *errors);
 
 static void find_spreads(const Horizon *h, double *spreads) {
     for (int i = 0; i < STATES; ++i) {
@@ -82,7 +51,7 @@ static void raise_to_least_sizes(const Horizon *h, int scenario, const double *s
     }
 }
 
-static int is_far_off(const Horizon *h) {
+static int is_far_off(Horizon *h) {
     double spreads[SOME(STATES)] = {0}, sizes[OBJECTIVES], cost_errors[OBJECTIVES] = {0};
     find_spreads(h, spreads);
     memcpy(sizes, declared_cost_scales, sizeof sizes);
@@ -93,11 +62,15 @@ static int is_far_off(const Horizon *h) {
         for (int i = 0; i < OBJECTIVES; ++i) magnitudes[i] = fabs(costs[i]);
         for (int node = 0; node < STEPS; ++node) {
             double fine[FLOWS];
-            integrate_finely(node_of(h, s, node), duration_of(h->decision), fine);
+            integrate_finely(h, node_of(h, s, node), fine);
             if (!all_finite(fine, FLOWS)) return 1;
             for (int i = 0; i < STATES; ++i) {
-                const double defect = fabs(fine[i] - node_of(h, s, node + 1)[i * LANES]);
-                errors[i] += larger(defect - SOLVER_NOISE * state_scales[i], 0);
+                fine[i] -= node_of(h, s, node + 1)[i * LANES];
+                if (TRANSIENT * fabs(fine[i]) > MOST_DRIFT * spreads[i]) return 1;
+            }
+            damp_errors(h, node_of(h, s, node), fine);
+            for (int i = 0; i < STATES; ++i) {
+                errors[i] += larger(fabs(fine[i]) - SOLVER_NOISE * state_scales[i], 0);
                 if (errors[i] > MOST_DRIFT * spreads[i]) return 1;
             }
             for (int i = 0; i < OBJECTIVES; ++i)
@@ -114,6 +87,6 @@ static int is_far_off(const Horizon *h) {
     return 0;
 }
 
-static int is_inaccurate(const Horizon *h) {
+static int is_inaccurate(Horizon *h) {
     return is_unstable(h) || (h->finite && is_far_off(h));
 }

@@ -1,10 +1,5 @@
-/* The first and second derivatives of a block of nodes, by each node's own variables.
- *
- * Where an interval is a loop, they are chained through its points: forward for the slopes, and
- * backward and then forward for the curvatures. Each lane is another node. */
-
-#if LOOPED
-#define SPAN (VARIABLES * LANES)
+/* The derivatives of an interval of RK4, chained through its points: forward for the slopes, and
+ * backward and then forward for the curvatures. */
 
 typedef struct {
     double slopes[SOME(POINT_SLOPES) * LANES], curvatures[SOME(POINT_CURVATURES) * LANES];
@@ -12,13 +7,6 @@ typedef struct {
     /* The gradients of: a point's variables, its flow, the substep's start, and the sums so far. */
     double point[VARIABLES][SPAN], flow[FLOWS][SPAN], start[STATES][SPAN], sum[FLOWS][SPAN];
 } Chain;
-
-/* sum += factor * vector, where the factor has a number for each lane. */
-static void add_by_lane(double *restrict sum, const double *restrict factor,
-                        const double *restrict vector) {
-    for (int j = 0; j < SPAN; j += LANES)
-        for (int lane = 0; lane < LANES; ++lane) sum[j + lane] += factor[lane] * vector[j + lane];
-}
 
 /* No decision acts on the initial state, so an infinite slope there must not spread. */
 static void spare_initial_state(const double *at, const int *inputs, int count, double *entries) {
@@ -28,7 +16,7 @@ static void spare_initial_state(const double *at, const int *inputs, int count, 
 }
 
 static void find_point_slopes(Chain *c, const double *at, int point) {
-    point_slopes(at, at + point_place(point), c->slopes);
+    point_slopes(at, at + POINT_PLACE(point), c->slopes);
     if (!point) spare_initial_state(at, point_slope_column, POINT_SLOPES, c->slopes);
 }
 
@@ -59,9 +47,7 @@ static void pass_point(Chain *c, const double *at, int point, int count) {
 static void add_inner_slopes(Chain *c, const double *at, double *restrict out) {
     begin_chain(c);
     for (int point = 0; point < INNER_POINTS; ++point) pass_point(c, at, point, FLOWS);
-    for (int k = 0; k < SLOPES && slope_row[k] < FLOWS; ++k)
-        for (int lane = 0; lane < LANES; ++lane)
-            out[k * LANES + lane] += c->sum[slope_row[k]][slope_column[k] * LANES + lane];
+    add_sums((double *)c->sum, out);
 }
 
 /* Finds each point's weights from those of the interval's outputs. */
@@ -87,56 +73,14 @@ static void weigh_points(Chain *c, const double *at, const double *weights) {
     }
 }
 
-/* Adds what the curvature at a point in one of its variables contributes. */
-static void add_bent(const Chain *c, int variable, double *restrict out) {
-    double bent[SPAN] = {0};
-    int any = 0;
-    for (int k = 0; k < POINT_CURVATURES; ++k) {
-        const int row = point_curvature_row[k], column = point_curvature_column[k];
-        if (row != variable && column != variable) continue;
-        add_by_lane(bent, c->curvatures + k * LANES, c->point[row + column - variable]);
-        any = 1;
-    }
-    for (int k = 0; k < CURVATURES && any; ++k) {
-        const double *left = c->point[variable] + curvature_row[k] * LANES;
-        const double *right = bent + curvature_column[k] * LANES;
-        if (variable >= STATES && curvature_row[k] != variable) continue;
-        for (int lane = 0; lane < LANES; ++lane) out[k * LANES + lane] += left[lane] * right[lane];
-    }
-}
-
 static void add_inner_curvatures(Chain *c, const double *at, const double *weights, double *out) {
     weigh_points(c, at, weights);
     begin_chain(c);
     for (int point = 0; point < INNER_POINTS; ++point) {
-        point_curvatures(at, at + point_place(point), c->weights[point], c->curvatures);
+        point_curvatures(at, at + POINT_PLACE(point), c->weights[point], c->curvatures);
         if (!point)
             spare_initial_state(at, point_curvature_column, POINT_CURVATURES, c->curvatures);
-        for (int variable = 0; variable < VARIABLES; ++variable) add_bent(c, variable, out);
+        add_bent(c->curvatures, (double *)c->point, out);
         if (point + 1 < INNER_POINTS) pass_point(c, at, point, STATES);
     }
-}
-#else
-typedef char Chain;
-#endif
-
-static void block_slopes(Chain *chain, const Horizon *h, int block, double *out) {
-    const double *at = h->nodes + (size_t)block * FIELDS * LANES;
-    (void)chain;
-    (block < STAGE_BLOCKS ? stage_slopes : end_slopes)(at, at + AT_TAPE * LANES, out);
-#if LOOPED
-    if (block < STAGE_BLOCKS) add_inner_slopes(chain, at, out);
-#endif
-}
-
-/* The lower triangle of the Hessian of the outputs, which have `weights`. */
-static void block_curvatures(Chain *chain, const Horizon *h, int block, const double *weights,
-                             double *out) {
-    const double *at = h->nodes + (size_t)block * FIELDS * LANES;
-    (void)chain;
-    (block < STAGE_BLOCKS ? stage_curvatures : end_curvatures)(at, at + AT_TAPE * LANES, weights,
-                                                               out);
-#if LOOPED
-    if (block < STAGE_BLOCKS) add_inner_curvatures(chain, at, weights, out);
-#endif
 }
