@@ -8,7 +8,7 @@ import numpy as np
 from ocp import checks
 from ocp.checks import Array
 from ocp.model import Model, Now, model_of, over_horizon, require_unedited
-from ocp.solver import Guess
+from ocp.solver import Guess, Held
 from ocp.transcription import Method
 from robust import RobustMPC
 from robust.mpc import Controller
@@ -16,7 +16,7 @@ from robust.native import Options, require_expressible
 
 from ..control import ExplicitMPC, HybridMPC
 from ..library import Library
-from .held_choices import Held, hold_choices
+from .held_choices import hold_choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,8 @@ class Blueprint:
         }
         settings |= {"uncertainty": mpc.uncertainty, "guess": guessed}
         settings |= {"options": options, "method": method}
+        if mpc.solving.formulation.takes_a_mean:
+            settings["risk"] = "expectation"
         twin = (RobustMPC if library is None else HybridMPC)(
             mpc.problem, solver="native", **settings
         )
@@ -85,6 +87,10 @@ class Blueprint:
     def method(self) -> Method | None:
         """How it solves, if it does."""
         return None if self.options is None else self.held.method
+
+    @property
+    def takes_a_mean(self) -> bool:
+        return isinstance(self.twin, RobustMPC) and self.twin.solving.formulation.takes_a_mean
 
     @property
     def kind(self) -> str:
@@ -126,7 +132,11 @@ def _fill_guess(model: Model, guess: Guess, plan: Array) -> None:
     if guess is not None and not hasattr(guess, "items"):
         raise TypeError(f"guess must map names to values, such as {{'u': 0.0}}, got {guess!r}.")
     for name, value in (guess or {}).items():
-        checks.choice("variable in the guess", name, [*model.controls.slices, *model.states.slices, *model.algebraics.slices])
+        checks.choice(
+            "variable in the guess",
+            name,
+            [*model.controls.slices, *model.states.slices, *model.algebraics.slices],
+        )
         if name not in model.controls:
             continue
         if callable(value):

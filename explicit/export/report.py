@@ -27,9 +27,10 @@ class ExportReport:
         "float32" or "int16"; None without a library.
     table_error, outcome_error
         The largest change that the tables' format makes to a stored input, and to a worst case.
-    substeps, scales
-        What the export holds for all its steps: the RK4 steps in an interval, and the scale of
-        each state and control. They are the problem's own, or else were chosen by measuring.
+    substeps, scales, integrator
+        What the export holds for all its steps: the integrator's steps in an interval, the scale of
+        each variable, and "rk4" or "implicit". They are the problem's own, or else were chosen by
+        measuring.
     """
 
     name: str
@@ -48,11 +49,13 @@ class ExportReport:
     outcome_error: float
     substeps: int = 1
     scales: dict[str, float] = field(default_factory=dict)
+    integrator: str = "rk4"
 
     def __str__(self) -> str:
         size = readable_bytes
         unusual = [f"{scale:.3g} for {name}" for name, scale in self.scales.items() if scale != 1]
         scales = f"the scales {', '.join(unusual)}" if unusual else "scales of 1"
+        implicit = "integrator='implicit', " * (self.integrator == "implicit")
         lines = [
             f"Exported the {self.controller} controller {self.name!r} to {self.folder}",
             f"  files   {', '.join(self.files)}",
@@ -60,7 +63,7 @@ class ExportReport:
             f"{size(self.table_bytes)} of tables",
             f"  RAM     about {size(self.ram_bytes)}: a workspace of {self.workspace_bytes:,} "
             f"bytes, {size(self.stack_bytes)} of stack",
-            f"  holds   substeps={self.substeps}, and {scales}",
+            f"  holds   {implicit}substeps={self.substeps}, and {scales}",
         ]
         if self.tables:
             lines.append(

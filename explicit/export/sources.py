@@ -52,7 +52,7 @@ def header(blueprint: Blueprint, name: str, workspace_bytes: int) -> str:
 def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> str:
     """All of the controller but its tables, as one translation unit."""
     twin, library = blueprint.twin, blueprint.library
-    core = core_source(blueprint.model, len(twin.offsets), blueprint.method)
+    core = core_source(blueprint.model, len(twin.offsets), blueprint.method, blueprint.takes_a_mean)
     parts = [core, _settings(blueprint)]
     if not blueprint.model.discrete:
         is_implicit = integrator_of(blueprint.model) == "radau"
@@ -144,7 +144,11 @@ def _integration(blueprint: Blueprint) -> str:
     declared = [float(objective.scale or 0) for objective in model.objectives]
     return "".join(
         [
-            emit.defines(MOST_DRIFT=USELESS[0], MOST_COST_DRIFT=USELESS[1], TRANSIENT=transient_weight(model) * model.implicit),
+            emit.defines(
+                MOST_DRIFT=USELESS[0],
+                MOST_COST_DRIFT=USELESS[1],
+                TRANSIENT=transient_weight(model) * model.implicit,
+            ),
             emit.table("double", "declared_cost_scales", declared),
             flow_source(model),
         ]

@@ -9,7 +9,7 @@ from .judge import USELESS, Verdict, difficulty, judge
 from .nlp import typical_size
 from .nominal_solve import solve
 from .solution import Signals, Solution, by_objective, describe_choices
-from .tuning import Tuner
+from .tuning import Held, Tuner
 
 __all__ = [
     "INFEASIBLE",
@@ -18,6 +18,7 @@ __all__ = [
     "USELESS",
     "Attempt",
     "Guess",
+    "Held",
     "Options",
     "Origin",
     "Signals",

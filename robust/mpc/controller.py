@@ -122,6 +122,11 @@ class Controller(ABC):
         """The scenarios, (scenario, given)."""
         return self._offsets
 
+    @property
+    def tuner(self) -> Tuner:
+        """What chooses the integrator, the method and the scales."""
+        return self._tuner
+
     def reset(self) -> None:
         """Forget the clock, the last plan and the last input, as before the first step."""
         self._last = None

@@ -21,6 +21,7 @@ class NativeRefiner:
         require_method(setup.model, solving.method)
         require_expressible(setup.model, "The native solver")
         self._frame, self._guess = setup.frame, solving.guess
+        self._expectation = solving.formulation.takes_a_mean
         self._options = Options.read(solving.options)
         self._solvers: dict[tuple[Model, int, Method], NativeSolver] = {}
 
@@ -35,7 +36,7 @@ class NativeRefiner:
         if (
             key := (situation.model, len(situation.offsets), situation.method)
         ) not in self._solvers:
-            self._solvers[key] = NativeSolver(*key, self._frame, self._options)
+            self._solvers[key] = NativeSolver(*key, self._frame, self._options, self._expectation)
         return self._solvers[key]
 
     def _first_start(self, situation: Situation) -> Start:

@@ -77,7 +77,6 @@ class RobustMPC(Controller):
             )
         ipopt_only = {
             "distance": distance != "max_norm",
-            "risk": risk != "worst_case",
             "robust_horizon": formulation.shared is not None,
             "find_worst": find_worst,
         }

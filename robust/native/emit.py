@@ -9,6 +9,8 @@ import numpy as np
 
 from ocp.compiled import ARITHMETIC, libm_calls
 
+from .lookup_tables import TableError, without_tables
+
 # What a compiler can vectorise without help from libm.
 _ARITHMETIC = ARITHMETIC | {ca.OP_IF_ELSE_ZERO: "{0} != 0.0 ? {1} : 0.0"}
 _TEMPLATES = {
@@ -46,7 +48,7 @@ class Graph:
     """
 
     def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
-        dense = [ca.densify(output) for output in outputs]
+        dense = [ca.densify(without_tables(output)) for output in outputs]
         function = ca.Function("graph", list(inputs), dense, {"cse": True})
         self.outputs = [[0] * output.numel() for output in dense]
         self._nodes: list[_Node] = []
@@ -113,11 +115,13 @@ class Graph:
 
 def unsupported_operation(expression: ca.SX) -> str | None:
     """The name of an operation in `expression` that has no form in C99, if there is one."""
+    try:
+        expression = without_tables(expression)
+    except TableError as error:
+        return str(error)
     function = ca.Function("check", ca.symvar(expression), [expression])
     used = {function.instruction_id(index) for index in range(function.n_instructions())}
     for code in used - _TEMPLATES.keys() - {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST}:
-        if code == ca.OP_CALL:
-            return f"the CasADi function {function.find_functions()[0].name()!r}"
         names = (name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == code)
         return next(names).removeprefix("OP_").lower()
     return None

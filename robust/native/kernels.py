@@ -9,6 +9,7 @@ import numpy as np
 from ocp.model import stack
 
 from . import emit
+from .lookup_tables import without_tables
 
 
 class Pattern(NamedTuple):
@@ -58,7 +59,7 @@ class Kernel:
     def __init__(
         self, outputs: ca.SX, variables: ca.SX, fields: ca.SX, place: ca.SX, smooth: int
     ) -> None:
-        self._outputs, self._variables, self._smooth = outputs, variables, smooth
+        self._outputs, self._variables, self._smooth = without_tables(outputs), variables, smooth
         self._inputs = [fields, place, ca.SX.sym("weights", outputs.numel())]
         self._derivatives: list[ca.SX] = []
 

@@ -57,9 +57,9 @@ class Options:
         )
 
 
-def binding_source(model: Model, scenarios: int, method: Method) -> str:
+def binding_source(model: Model, scenarios: int, method: Method, expectation: bool) -> str:
     """The solver with the functions that Python calls."""
-    core = core_source(model, scenarios, method)
+    core = core_source(model, scenarios, method, expectation)
     return "\n".join(["#include <time.h>", shipped("prelude.h"), core, shipped("binding.c")])
 
 
@@ -76,11 +76,17 @@ class NativeSolver:
     """The reference-point problem of one model, for a number of scenarios and a way of shooting."""
 
     def __init__(
-        self, model: Model, scenarios: int, method: Method, frame: Frame, options: Options
+        self,
+        model: Model,
+        scenarios: int,
+        method: Method,
+        frame: Frame,
+        options: Options,
+        expectation: bool = False,
     ) -> None:
         require_expressible(model, "The native solver")
         self._model, self._scenarios, self._options = model, scenarios, options
-        self._method = method
+        self._method, self._expectation = method, expectation
         self._frame = np.concatenate([frame.reference, frame.scale], dtype=float)
         self._memory = np.zeros(self._library.native_bytes() // 8 + 1)
         self.reset()
@@ -88,7 +94,7 @@ class NativeSolver:
     @property
     def _library(self) -> ctypes.CDLL:
         """Kept with the model, so that the solver itself is plain data, which can be copied."""
-        key = self._scenarios, self._method
+        key = self._scenarios, self._method, self._expectation
         return self._model.built_once(
             ("native solver", *key), lambda: _load(binding_source(self._model, *key))
         )

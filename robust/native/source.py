@@ -43,12 +43,20 @@ def require_method(model: Model, method: Method | None) -> None:
         )
 
 
-def core_source(model: Model, scenarios: int, method: Method | None) -> str:
-    """What evaluates plans, and with a `method` what refines them. It needs prelude.h before it."""
+def core_source(
+    model: Model, scenarios: int, method: Method | None, expectation: bool = False
+) -> str:
+    """What evaluates plans, and with a `method` what refines them. It needs prelude.h before it.
+
+    With `expectation`, the mean over the scenarios stands in for their worst case.
+    """
 
     def write() -> str:
         constants = emit.defines(
-            AUGMENTATION=AUGMENTATION, LEAST_WEIGHT=LEAST_WEIGHT, OUT_OF_REACH=OUT_OF_REACH
+            AUGMENTATION=AUGMENTATION,
+            LEAST_WEIGHT=LEAST_WEIGHT,
+            OUT_OF_REACH=OUT_OF_REACH,
+            EXPECTATION=expectation,
         )
         generated = constants + model_source(model, scenarios, method)
         if method is not None:
@@ -57,7 +65,7 @@ def core_source(model: Model, scenarios: int, method: Method | None) -> str:
             generated += emit.defines(SCATTERED=_SCATTERED, MOST_GIVEN_STARTS=most_starts(model))
         return "\n".join([generated, *map(shipped, _files(model, method))])
 
-    return model.built_once(("native source", scenarios, method), write)
+    return model.built_once(("native source", scenarios, method, expectation), write)
 
 
 def _files(model: Model, method: Method | None) -> list[str]:

@@ -10,6 +10,7 @@ from ocp.transcription import FEASIBILITY_TOLERANCE, Method, has_rate_bounds
 
 from . import emit
 from .kernels import Kernel, Pattern, chained_masks, mask_of, residual_function
+from .lookup_tables import without_tables
 
 _LANES = 8
 # Written out, an interval is quicker, but its derivatives grow with its operations times its
@@ -22,8 +23,8 @@ def require_expressible(model: Model, user: str) -> None:
     # Kept with the model, since CasADi's symbols cannot be walked by two threads at once.
     if found := model.built_once("inexpressible", lambda: _inexpressible(model)):
         raise ValueError(
-            f"{user} cannot take {found}. Write it with arithmetic, casadi.if_else and elementary "
-            "functions, or stay in Python with solver='ipopt'."
+            f"{user} cannot take {found}. Write it with arithmetic, casadi.if_else, elementary "
+            "functions and small lookup tables, or stay in Python with solver='ipopt'."
         )
 
 
@@ -37,14 +38,18 @@ def _inexpressible(model: Model) -> str:
 
 
 def integrator_of(model: Model) -> str:
-    """The loop in c/integrator that takes `model` through an interval; "" if that is written out."""
+    """The loop in c/integrator that takes `model` through an interval; "" if it is written out."""
     if model.discrete or not model.states.size + model.algebraics.size:
         return ""
     if model.implicit:
         return "radau"
-    operations = 4 * model.substeps * model.flow.n_instructions()
+    operations = 4 * model.substeps * model.built_once("operations", lambda: _operations(model))
     variables = model.states.size + model.controls.size
     return "rk4" if operations * variables > _MOST_WRITTEN_OUT else ""
+
+
+def _operations(model: Model) -> int:
+    return int(ca.n_nodes(without_tables(stack([model.derivatives, model.running_costs]))))
 
 
 def model_source(model: Model, scenarios: int, method: Method | None) -> str:
@@ -160,7 +165,7 @@ class _Node:
             "stage_costs": model.function("stage", model.stage_costs)(*point),
         }
         if self.integrator != "radau":
-            outputs["flow_slopes"] = ca.vec(ca.jacobian(slope, state).T)
+            outputs["flow_slopes"] = ca.vec(ca.jacobian(without_tables(slope), state).T)
         texts = []
         for name, output in outputs.items():
             graph = emit.Graph([self.fields, stack([state, shift, share])], [output])
@@ -221,12 +226,12 @@ class _Node:
             texts.append(emit.table("double", "algebraic_guesses", model.algebraics.defaults))
             for name, end in (("stage_residuals", False), ("end_residuals", True)):
                 residuals = model.flow(*self._point(self._control(end), self.length))[1]
-                slopes = ca.vec(ca.jacobian(residuals, model.point.algebraic).T)
+                slopes = ca.vec(ca.jacobian(without_tables(residuals), model.point.algebraic).T)
                 texts.append(residual_function(name, {"at": self.fields}, residuals, slopes))
         if self.integrator == "radau":
             shares, flow = ca.collocation_points(3, "radau"), self._point_outputs()
             polynomial, _, weights = ca.collocation_coeff(shares)
-            slopes = ca.jacobian(flow, self.unknowns)
+            slopes = ca.jacobian(without_tables(flow), self.unknowns)
             pattern = Pattern.of(mask_of(slopes))
             inputs = {"at": self.fields, "place": stack([self.unknowns, self.share])}
             texts += [
@@ -239,7 +244,7 @@ class _Node:
         return "\n".join(texts)
 
     def _point_outputs(self) -> ca.SX:
-        """Within an interval: the derivatives and running costs over a substep, and the residuals."""
+        """At a point: the derivatives and running costs over a substep, and the residuals."""
         model, size = self.model, self.model.states.size
         point = self._point_within(self.unknowns[:size, 0], self.share)
         slope, residuals, running = model.flow(*point._replace(algebraic=self.unknowns[size:, 0]))
@@ -296,7 +301,9 @@ class _Node:
         else:
             state, _, costs = model.step(*point, self.after)
         # A limit on the first rate is about the time that has really passed.
-        columns = model.limit_rows(*point._replace(rate=self._point(point.control, self.passed).rate))
+        columns = model.limit_rows(
+            *point._replace(rate=self._point(point.control, self.passed).rate)
+        )
         values = {
             limit: value - _origin(limit, lower, upper)
             for limit, value, lower, upper in zip(

@@ -115,6 +115,25 @@ def pendulum():
 
 
 @functools.cache
+def valve():
+    """A stiff DAE, whose algebraic variables are in its costs and a limit, with two tables."""
+    problem = Problem(horizon=2.0, steps=6, substeps=2)
+    x, fast = problem.state("x"), problem.state("fast", initial=0)
+    u, z = problem.control("u", bounds=(-2, 2)), problem.algebraic("z", size=2)
+    gain, knots = problem.parameter("gain", default=1.0), np.linspace(-3, 3, 7)
+    opening = ca.interpolant("opening", "bspline", [knots], np.tanh(knots / 2) * 2)
+    leak = ca.interpolant("leak", "linear", [[-1, 0, 2]], [-0.1, 0, 0.4])
+    problem.residuals(
+        z=ca.vertcat(z[0] + z[0] ** 3 - fast - 0.3 * z[1], z[1] + ca.sin(z[1]) / 5 - gain * x * u)
+    )
+    problem.dynamics(x=z[0] - leak(gain) * x, fast=500 * (opening(u) - fast))
+    costs = {"running": x**2 + 0.1 * u**2 + z[1] ** 2, "terminal": x**2 + z[0] ** 2}
+    problem.minimize("cost", **costs, stage=0.1 * z[0] ** 4, scale=1, reference=0)
+    problem.constraint("backflow", z[0] >= -0.5)
+    return problem, Box(gain=(-0.1, 0.1))
+
+
+@functools.cache
 def witting():
     """It has no states."""
     return classics.witting(), Box(alpha=(-0.1, 0.1))
@@ -141,6 +160,8 @@ def conditions(name, rng):
             return {"level": 0.7 + within(0.4)}
         case "pendulum":
             return {"a": np.pi + within(0.3), "w": within(0.3)}
+        case "valve":
+            return {"x": 1 + within(0.5)}
         case "witting":
             return {"alpha": 0.8 + within(0.7)}
         case "puck":

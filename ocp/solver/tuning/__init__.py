@@ -1,5 +1,5 @@
 """Choosing by measurement what the user has left open: integrator, method and scales."""
 
-from .tuner import Tuner
+from .tuner import Held, Tuner
 
-__all__ = ["Tuner"]
+__all__ = ["Held", "Tuner"]

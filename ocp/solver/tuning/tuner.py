@@ -19,6 +19,7 @@ from ...transcription import (
     Accuracy,
     Collocation,
     Method,
+    Scales,
     Situation,
     Trajectory,
     read_method,
@@ -83,6 +84,15 @@ class _Choices:
     measured: Measured | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Held:
+    """The choices that a solve is made with: the model with its integrator, and the rest."""
+
+    model: Model
+    scales: Scales
+    method: Method
+
+
 class Tuner:
     """Solves, judges, and solves again until the choices suit the result. It keeps them.
 
@@ -96,6 +106,11 @@ class Tuner:
         their scores do not even choose among them.
     warned
         The warnings that have been given, each of which is given once.
+
+    Attributes
+    ----------
+    last
+        What the last result was found with.
     """
 
     def __init__(
@@ -115,6 +130,8 @@ class Tuner:
         self._refines = model.scheme_is_open and not isinstance(method, Collocation)
         self._warned = set() if warned is None else warned
         self._choices: _Choices | None = None
+        self._held: Held | None = None
+        self.last: Held | None = None
 
     @classmethod
     def for_one_call(
@@ -126,6 +143,10 @@ class Tuner:
 
     def forget(self) -> None:
         self._choices = None
+
+    def hold(self, held: Held) -> None:
+        """From now on solve once, with these choices, and only judge: as exported C does."""
+        self._held = held
 
     def foresee(self, situation: Situation) -> list[Situation]:
         """A typical `situation` as it would be solved, then as it would if it proved unstable."""
@@ -142,6 +163,10 @@ class Tuner:
 
         When `solve` is called again, it also gets its last result, if that is worth starting from.
         """
+        if held := self._held:
+            tuned = replace(situation, model=held.model, measured=held.scales, method=held.method)
+            result = solve(tuned, [])
+            return result, tuned, judge(tuned, result.trajectory)
         choices, earlier, failures = (
             self._choices or self._first_choices(situation),
             list[Start](),
@@ -179,6 +204,7 @@ class Tuner:
             is_useless = failed or verdict.blows_up or verdict.accuracy.is_worse_than(USELESS)
             earlier = [] if is_useless else [Start.at(found)]
         self._warn(tuned, verdict, failed)
+        self.last = Held(tuned.model, tuned.scales, tuned.method)
         return result, tuned, verdict
 
     def settle_or_raise(

@@ -32,7 +32,8 @@ def test_a_hybrid_runs_clean_under_the_sanitizers(compiler):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["cart", "rover", "crane", "ferry", "stock", "puck", "tank", "witting", "pendulum"]
+    "name",
+    ["cart", "rover", "crane", "ferry", "stock", "puck", "tank", "witting", "pendulum", "valve"],
 )
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_a_thousand_states_agree_under_the_sanitizers(name, compiler):
@@ -48,13 +49,20 @@ def test_online_controllers_agree(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["cart", "crane", "ferry", "witting"])
+@pytest.mark.parametrize("name", ["cart", "crane", "ferry", "witting", "valve"])
 @pytest.mark.parametrize("options", [{}, {"iterations": 1}], ids=str)
 def test_multiple_shooting_agrees_under_the_sanitizers(name, options):
     python = controller(name, method="multiple_shooting", options=options)
     tables = "int16" if name == "cart" else "float32"
     folder = export_c(python, exports.scratch(), name="it", tables=tables).folder
     assert_agreement(name, python, compiled(folder, "gcc", "-O2", *SANITIZED), 100)
+
+
+@pytest.mark.slow
+def test_an_expectation_agrees():
+    python = controller("crane", risk="expectation")
+    folder = export_c(python, exports.scratch(), name="it").folder
+    assert_agreement("crane", python, compiled(folder), 30)
 
 
 @pytest.mark.parametrize("name", ["puck", "tank"])

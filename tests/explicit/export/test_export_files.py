@@ -175,22 +175,20 @@ def small(slope=lambda problem, u: u, **options):
     return problem
 
 
-def through_algebraic(problem, u):
-    z = problem.algebraic("z")
-    problem.residuals(z=z + z**3 - u)
-    return z
+def through_call(problem, u):
+    x = ca.MX.sym("x")
+    return ca.Function("drag_map", [x], [x**3], {"never_inline": True})(u)
 
 
 def through_table(problem, u):
-    return ca.interpolant("drag_map", "linear", [[-1, 0, 1]], [0, 1, 3])(u)
+    return ca.interpolant("drag_map", "linear", [np.arange(2001.0)], np.arange(2001.0))(u)
 
 
 @pytest.mark.parametrize(
     ("problem", "settings", "named"),
     [
-        (small(through_algebraic), {}, "algebraic variable 'z'"),
-        (small(integrator="implicit"), {}, "integrator='implicit'"),
-        (small(through_table), {}, "'drag_map', which the derivative of 'x' uses"),
+        (small(through_call), {}, "'drag_map', which the derivative of 'x' uses"),
+        (small(through_table), {}, "'drag_map' of over 2,000 entries"),
         (small(lambda problem, u: ca.erfinv(u)), {}, "erfinv"),
         (small(), {"method": "collocation"}, "collocation"),
         (small(), {"time_limit": 0.1}, "time_limit"),

@@ -46,6 +46,17 @@ def lag():
 
 
 @functools.cache
+def spinner():
+    """It turns at a `speed`, which one implicit substep in each interval must follow."""
+    problem = Problem(horizon=4.0, steps=4, integrator="implicit", substeps=1)
+    x, y = problem.state("x", initial=1), problem.state("y", initial=0)
+    u, speed = problem.control("u", bounds=(-1, 1)), problem.parameter("speed", default=1.0)
+    problem.dynamics(x=-speed * y, y=speed * x + u)
+    problem.minimize("cost", stage=u**2)
+    return RobustMPC(problem, solver="native")
+
+
+@functools.cache
 def folder_of(make):
     return export_c(make(), scratch(), name="it").folder
 
@@ -176,6 +187,20 @@ def test_an_export_holds_the_substeps_and_scales_that_were_measured(tmp_path):
     assert 1e6 * step.plan.ravel() == pytest.approx(gains / (0.5 + gains @ gains), abs=1e-3)
 
 
-def test_a_plant_too_stiff_for_rk4_is_refused_with_the_fix(tmp_path):
-    with pytest.raises(ValueError, match=r"too stiff.*substeps=5000 "):
-        export_c(tracker(rate=1e4), tmp_path, name="it")
+def test_a_plant_too_stiff_for_rk4_is_exported_with_the_implicit_integrator(tmp_path):
+    mpc = tracker(rate=1e4)
+    report = export_c(mpc, tmp_path, name="it")
+    assert report.integrator == "implicit"
+    with InC(mpc.problem, compiled(tmp_path)) as c:
+        step = c.step({})
+    assert step.success
+    assert step.plan.ravel() == pytest.approx([0, 1 / 1.5], abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*substeps")
+@pytest.mark.parametrize(("turns", "sound"), [(0.2, True), (1.3, False)])
+def test_useless_implicit_integration_is_no_success(fresh, turns, sound):
+    step = fresh(spinner).step({"speed": 2 * np.pi * turns})
+    assert step.success == sound
+    assert sound or step.status == exports.INACCURATE or "substeps=" in step.status

@@ -19,6 +19,7 @@ from ocp.transcription.situation import Situation
 from robust import RobustMPC, solve_minmax
 from robust.minmax.preference import Aim, Frame
 from robust.native import NativeSolver, Options
+from robust.native.lookup_tables import without_tables
 from robust.uncertainty.offsets import scenario_offsets
 
 SLOW = pytest.mark.slow
@@ -64,6 +65,47 @@ def test_it_reaches_ipopts_value(name, method):
         assert step.status == "solved"
         found, wanted = (rank(name, now, preference, x.plan, x.duration) for x in (step, best))
         np.testing.assert_allclose(found, wanted, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stiff_dae_with_tables_gets_ipopts_plan_in_few_iterations(method):
+    step = native("valve", method=method, options={"max_iter": 8}).step({"x": 1.5})
+    best = solve_minmax(*problems.valve(), {"x": 1.5}, starts=1)
+    assert step.success
+    np.testing.assert_allclose(step.plan, best.plan, atol=1e-4)
+    assert step.worst_case == pytest.approx(best.worst_case, rel=1e-5)
+
+
+@SLOW
+@pytest.mark.parametrize("method", METHODS)
+def test_an_expectation_is_ipopts(method):
+    now, preference = {"state": [0.8, 0.2], "goal": 1.5}, (1, 0.5, 0.5, 0.3)
+    step = native("crane", method=method, risk="expectation").step(now, preference)
+    mean, worst = (
+        solve_minmax(*problems.crane(), now, preference=preference, risk=risk).plan
+        for risk in ("expectation", "worst_case")
+    )
+    assert step.success
+    assert np.abs(step.plan - mean).max() < 1e-3 < 0.1 * np.abs(worst - mean).max()
+
+
+@pytest.mark.parametrize("kind", ["linear", "bspline"])
+def test_a_table_is_written_out_as_casadi_evaluates_it(kind):
+    rng, grid = np.random.default_rng(0), [[0, 1, 2.5, 3, 4], [-1, 0, 2, 3]]
+    table, at = ca.interpolant("map", kind, grid, rng.normal(size=40)), ca.SX.sym("at", 2)
+    called = ca.sin(table(at)[1]) + table(at[::-1] * table(at)[0])
+    inside_and_beyond = rng.uniform(-2, 5, (2, 200))
+    written, right = (
+        ca.Function("f", [at], [one, ca.jacobian(one, at)])
+        for one in (without_tables(called), called)
+    )
+    assert not written.find_functions()
+    for ours, theirs in zip(written(inside_and_beyond), right(inside_and_beyond), strict=True):
+        np.testing.assert_allclose(ours.full(), theirs.full(), atol=1e-9)
+    on_the_knots = np.array(list(itertools.product(*grid))).T
+    np.testing.assert_allclose(
+        *(one(on_the_knots)[0].full() for one in (written, right)), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

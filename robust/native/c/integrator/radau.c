@@ -1,7 +1,7 @@
 /* The implicit integrator: Radau IIA with three points in each substep, by Newton's method.
  *
  * A point's unknowns are its states and algebraic variables. Its equations are that its flow is the
- * slope of the polynomial through the substep's start and its points, and that its residuals are 0. */
+ * slope of the polynomial through the substep's start and points, and that its residuals are 0. */
 
 /* The equation that one of the outputs of point_values enters; -1 for a running cost. */
 static int equation_of(int output) {
@@ -19,9 +19,8 @@ static void begin_jacobian(Newton *n) {
 }
 
 static void add_to_jacobian(Newton *n, int point, int output, int unknown, double slope) {
-    if (equation_of(output) >= 0)
-        n->matrix[(point * (ROOT_SIZE + 1)) * UNKNOWNS + equation_of(output) * ROOT_SIZE + unknown] +=
-            slope;
+    const int first = point * UNKNOWNS, equation = equation_of(output);
+    if (equation >= 0) n->matrix[(first + equation) * ROOT_SIZE + first + unknown] += slope;
 }
 
 /* One iteration. The flows count by `share` of a substep. Returns whether the root is found. */
@@ -30,7 +29,8 @@ static int improve_points(Newton *n, const double *scales, const double *at, dou
     int is_found = 1;
     begin_jacobian(n);
     for (int point = 0; point < 3; ++point) {
-        double flow[POINT_OUTPUTS], slopes[SOME(ROOT_SLOPES)], *own = n->residuals + point * UNKNOWNS;
+        double flow[POINT_OUTPUTS], slopes[SOME(ROOT_SLOPES)];
+        double *own = n->residuals + point * UNKNOWNS;
         point_residuals(at, places + point * POINT_FIELDS * LANES, flow, slopes);
         for (int i = 0; i < STATES; ++i) {
             own[i] = share * flow[i];

@@ -25,7 +25,8 @@ static void factorise_lane(Chain *c, int lane) {
         for (int k = 0; k < POINT_SLOPES; ++k)
             if (unknown_of(point_slope_column[k]) >= 0)
                 add_to_jacobian(&c->newton, point, point_slope_row[k],
-                                unknown_of(point_slope_column[k]), c->slopes[point][k * LANES + lane]);
+                                unknown_of(point_slope_column[k]),
+                                c->slopes[point][k * LANES + lane]);
     decompose(c->newton.matrix, ROOT_SIZE, c->newton.order, c->newton.sizes);
 }
 
@@ -72,7 +73,8 @@ static void pass_substep(Chain *c, const double *at, int substep) {
             if (equation_of(point_slope_row[k]) >= 0) continue;
             for (int lane = 0; lane < LANES; ++lane)
                 factor[lane] = radau_weights[point] * c->slopes[point][k * LANES + lane];
-            add_by_lane(c->sum[point_slope_row[k]], factor, c->points[point][point_slope_column[k]]);
+            add_by_lane(c->sum[point_slope_row[k]], factor,
+                        c->points[point][point_slope_column[k]]);
         }
 }
 
@@ -98,7 +100,8 @@ static void substitute_transposed(const Newton *n, double *x) {
 static void weigh_lane(Chain *c, int substep, int lane, double *end) {
     double *multipliers = c->newton.residuals;
     memset(c->newton.residuals, 0, sizeof c->newton.residuals);
-    for (int i = 0; i < STATES; ++i) multipliers[2 * UNKNOWNS + i] = -end[i * LANES], end[i * LANES] = 0;
+    for (int i = 0; i < STATES; ++i)
+        multipliers[2 * UNKNOWNS + i] = -end[i * LANES], end[i * LANES] = 0;
     for (int point = 0; point < 3; ++point)
         for (int k = 0; k < POINT_SLOPES; ++k) {
             const int output = point_slope_row[k], unknown = unknown_of(point_slope_column[k]);

@@ -103,7 +103,7 @@ static void find_room_changes(Program *p, double unjoined) {
         for (int group = 0; group < SOFT_GROUPS; ++group)
             c->rise[group] -=
                 scenario_weight(p, c->dual_change, group % SCENARIOS) * c->compliance[group];
-        for (int a = 0; a < COSTS; ++a) c->room_change[GAP_PIECE(a)] -= gap_change(p, a);
+        for (int a = 0; a < ALL_GAPS; ++a) c->room_change[GAP_PIECE(a)] -= gap_change(p, a);
     }
     for (int j = 0, k = BOUND_PIECE(0); j < DECISION; ++j, k += 2)
         c->room_change[k] = -p->newton_moves[j], c->room_change[k + 1] = p->newton_moves[j];

@@ -12,18 +12,19 @@
  * The bounds of the decision are pieces of no group. */
 
 #define COSTS (OBJECTIVES * SCENARIOS)
-#define HAS_EPIGRAPH (COSTS > 1)
+#define ALL_GAPS (OBJECTIVES * GAPS) /* numbered objective by objective */
+#define HAS_EPIGRAPH (ALL_GAPS > 1)
 #define SOFT_GROUPS (SOFT_ROWS * SCENARIOS)
 #define ROW_GROUPS (SOFT_GROUPS + ROWS - SOFT_ROWS)
 /* An upper side is followed by the lower one. */
 #define BOUND_PIECE(variable) (2 * (variable))
 #define SIDE_PIECE(line) (2 * (DECISION + (line) - COSTS))
 #define FLOOR_PIECE(group) (SIDE_PIECE(LINES) + (group))
-#define GAP_PIECE(line) (FLOOR_PIECE(ROW_GROUPS) + (line))
-#define DISTANCE_PIECE(objective) (GAP_PIECE(COSTS) + (objective))
+#define GAP_PIECE(gap) (FLOOR_PIECE(ROW_GROUPS) + (gap))
+#define DISTANCE_PIECE(objective) (GAP_PIECE(ALL_GAPS) + (objective))
 #define PIECES (HAS_EPIGRAPH ? DISTANCE_PIECE(OBJECTIVES) : GAP_PIECE(0))
 #define PIECE_ROOM DISTANCE_PIECE(OBJECTIVES)
-#define EPIGRAPH (COSTS + 2 * OBJECTIVES + 1)
+#define EPIGRAPH (ALL_GAPS + 2 * OBJECTIVES + 1)
 
 /* A piece yields by this much to a change of its multiplier, which caps its stiffness. Else an
  * equality would swamp the curvature in the recursion. The solution stays as it is. */
@@ -42,7 +43,7 @@ typedef struct {
 } Pieces;
 
 typedef struct {
-    double reduced[COSTS][DECISION]; /* each gap's gradient, after sweep_back */
+    double reduced[ALL_GAPS][DECISION]; /* each gap's gradient, after sweep_back */
     double matrix[EPIGRAPH][EPIGRAPH], sizes[EPIGRAPH];
     int order[EPIGRAPH];
 } Epigraph;
@@ -94,7 +95,7 @@ static double group_sum(const double *entries, int group) {
 static double scenario_weight(const Program *p, const double *duals, int s) {
     double weight = 0;
     for (int i = 0; i < OBJECTIVES; ++i)
-        weight += p->aim.weight[i] * duals[GAP_PIECE(COST_LINE(i, s))];
+        weight += p->aim.weight[i] * duals[GAP_PIECE(COST_LINE(i, s) / POOLED)] / POOLED;
     return weight;
 }
 
@@ -107,7 +108,8 @@ static double group_weight(const Program *p, int group) {
 static void line_multipliers(const Program *p, double *multipliers) {
     const double *dual = p->pieces.dual;
     for (int line = 0; line < COSTS; ++line)
-        multipliers[line] = p->aim.weight[line / SCENARIOS] * dual[GAP_PIECE(line)];
+        multipliers[line] =
+            p->aim.weight[line / SCENARIOS] * dual[GAP_PIECE(line / POOLED)] / POOLED;
     for (int line = COSTS; line < LINES; ++line)
         multipliers[line] = dual[SIDE_PIECE(line)] - dual[SIDE_PIECE(line) + 1];
 }
@@ -116,15 +118,18 @@ static void line_multipliers(const Program *p, double *multipliers) {
 static void measure_epigraph(Program *p) {
     double *room = p->pieces.room, distance = -INFINITY;
     for (int i = 0; i < OBJECTIVES; ++i) {
-        double *own = room + GAP_PIECE(COST_LINE(i, 0)), gap = -INFINITY;
-        for (int s = 0; s < SCENARIOS; ++s) {
-            double outcome = p->constants[COST_LINE(i, s)];
-            for (int row = 0; row < SOFT_ROWS; ++row)
-                outcome += excess_of(&p->horizon, p->constants, ROW_LINE(row, s));
-            own[s] = (outcome - p->aim.reference[i]) * p->aim.weight[i];
-            gap = larger(gap, own[s]);
+        double *own = room + GAP_PIECE(i * GAPS), gap = -INFINITY;
+        for (int g = 0; g < GAPS; ++g) {
+            double outcome = 0;
+            for (int s = g; s < g + POOLED; ++s) {
+                outcome += p->constants[COST_LINE(i, s)];
+                for (int row = 0; row < SOFT_ROWS; ++row)
+                    outcome += excess_of(&p->horizon, p->constants, ROW_LINE(row, s));
+            }
+            own[g] = (outcome / POOLED - p->aim.reference[i]) * p->aim.weight[i];
+            gap = larger(gap, own[g]);
         }
-        for (int s = 0; s < SCENARIOS; ++s) own[s] = gap - own[s];
+        for (int g = 0; g < GAPS; ++g) own[g] = gap - own[g];
         room[DISTANCE_PIECE(i)] = p->aim.preference[i] > 0 ? -p->aim.preference[i] * gap : INFINITY;
         distance = larger(distance, -room[DISTANCE_PIECE(i)]);
     }
@@ -145,7 +150,7 @@ static void guess_duals(Program *p) {
     measure_epigraph(p);
     share_among_largest(c, DISTANCE_PIECE(0), OBJECTIVES, 1);
     for (int i = 0; i < OBJECTIVES; ++i)
-        share_among_largest(c, GAP_PIECE(COST_LINE(i, 0)), SCENARIOS,
+        share_among_largest(c, GAP_PIECE(i * GAPS), GAPS,
                             p->aim.added[i] + p->aim.preference[i] * c->dual[DISTANCE_PIECE(i)]);
     for (int group = 0; group < ROW_GROUPS; ++group) {
         const int line = first_line(group);

@@ -85,6 +85,7 @@ static void find_curvatures(Stages *m, const Horizon *h, const double *multiplie
                             const double *costates) {
     int s, node;
     for (int block = 0; block < BLOCKS; ++block) {
+        memset(m->weights, 0, sizeof m->weights);
         for (int lane = 0; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane) {
             double weights[OUTPUTS] = {0};
             for (int i = 0; i < STATES && node < STEPS; ++i)

@@ -15,7 +15,8 @@ static void decompose(double *matrix, int count, int *order, double *sizes) {
         double *pivots = matrix + k * count;
         int best = k;
         for (int i = k + 1; i < count; ++i)
-            if (fabs(matrix[i * count + k]) * sizes[best] > fabs(matrix[best * count + k]) * sizes[i])
+            if (fabs(matrix[i * count + k]) * sizes[best] >
+                fabs(matrix[best * count + k]) * sizes[i])
                 best = i;
         order[k] = best;
         swap(sizes + k, sizes + best);

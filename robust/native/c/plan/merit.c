@@ -1,5 +1,9 @@
 /* How good a plan is: its worst cases, its violation, and the reference-point problem's cost. */
 
+/* An objective has a gap in each scenario, or for an expectation one that pools them all. */
+#define POOLED (EXPECTATION ? SCENARIOS : 1)
+#define GAPS (SCENARIOS / POOLED)
+
 typedef struct {
     double worst[OBJECTIVES]; /* with the sign that is minimised, and the soft penalties */
     double violation;         /* the sum over the hard rows of the largest excess */
@@ -31,7 +35,10 @@ static void score_lines(const Horizon *h, const double *lines, Score *score) {
         for (int row = 0; row < SOFT_ROWS; ++row) penalty += excess_of(h, lines, ROW_LINE(row, s));
         for (int i = 0; i < OBJECTIVES; ++i) {
             const double outcome = lines[COST_LINE(i, s)] + penalty;
-            score->worst[i] = s ? larger(outcome, score->worst[i]) : outcome;
+            if (EXPECTATION)
+                score->worst[i] = (s ? score->worst[i] : 0) + outcome / SCENARIOS;
+            else
+                score->worst[i] = s ? larger(outcome, score->worst[i]) : outcome;
         }
     }
     score->violation = score->rigid = score->unjoined = 0;

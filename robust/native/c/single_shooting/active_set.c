@@ -126,7 +126,7 @@ static int tie_most_violated(Program *p) {
         for (int i = 0; i < OBJECTIVES; ++i) {
             const double gap = gap_value(p, p->lines, i, set->base[GAP_GROUP(i)]);
             const double noise = 1e-14 * fabs(p->lines[COST_LINE(i, 0)]) * p->aim.weight[i];
-            for (int s = 0; s < SCENARIOS; ++s)
+            for (int s = 0; s < GAPS; ++s)
                 consider(p, &best, GAP_GROUP(i), s, gap_value(p, p->lines, i, s) - gap - noise);
             if (p->aim.preference[i] > 0 && i != set->base[DISTANCE_GROUP])
                 consider(p, &best, DISTANCE_GROUP, i, p->aim.preference[i] * gap - distance);
@@ -187,7 +187,7 @@ static void start_working_set(Program *p) {
                     set->base[SOFT_GROUP(row, s)] = piece;
     for (int i = 0; i < OBJECTIVES; ++i) {
         int *base = &set->base[GAP_GROUP(i)];
-        for (int s = 1; s < SCENARIOS; ++s)
+        for (int s = 1; s < GAPS; ++s)
             if (gap_value(p, p->constants, i, s) > gap_value(p, p->constants, i, *base)) *base = s;
         if (p->aim.preference[i] > 0 &&
             (!(p->aim.preference[*distance] > 0) ||

@@ -60,11 +60,14 @@ static double side_value(const Program *p, const double *lines, int row, int pie
     return piece > 0 ? lines[line] - p->horizon.high[line] : p->horizon.low[line] - lines[line];
 }
 
-static double gap_value(const Program *p, const double *lines, int objective, int scenario) {
-    double outcome = lines[COST_LINE(objective, scenario)];
-    for (int row = 0; row < SOFT_ROWS; ++row)
-        outcome += side_value(p, lines, row, p->set.base[SOFT_GROUP(row, scenario)]);
-    return (outcome - p->aim.reference[objective]) * p->aim.weight[objective];
+static double gap_value(const Program *p, const double *lines, int objective, int gap) {
+    double outcome = 0;
+    for (int s = gap; s < gap + POOLED; ++s) {
+        outcome += lines[COST_LINE(objective, s)];
+        for (int row = 0; row < SOFT_ROWS; ++row)
+            outcome += side_value(p, lines, row, p->set.base[SOFT_GROUP(row, s)]);
+    }
+    return (outcome / POOLED - p->aim.reference[objective]) * p->aim.weight[objective];
 }
 
 /* A piece's value, given the lines. Not for bounds. */
@@ -81,11 +84,13 @@ static void add_side(const Program *p, double *sum, double factor, int row, int 
                    p->derivatives.gradients[side_line(row, piece)]);
 }
 
-static void add_gap(const Program *p, double *sum, double factor, int objective, int scenario) {
-    factor *= p->aim.weight[objective];
-    add_scaled(sum, factor, p->derivatives.gradients[COST_LINE(objective, scenario)]);
-    for (int row = 0; row < SOFT_ROWS; ++row)
-        add_side(p, sum, factor, row, p->set.base[SOFT_GROUP(row, scenario)]);
+static void add_gap(const Program *p, double *sum, double factor, int objective, int gap) {
+    factor *= p->aim.weight[objective] / POOLED;
+    for (int s = gap; s < gap + POOLED; ++s) {
+        add_scaled(sum, factor, p->derivatives.gradients[COST_LINE(objective, s)]);
+        for (int row = 0; row < SOFT_ROWS; ++row)
+            add_side(p, sum, factor, row, p->set.base[SOFT_GROUP(row, s)]);
+    }
 }
 
 /* Adds a multiple of a piece's gradient to `sum`. Not for bounds. */
@@ -150,6 +155,7 @@ static void share_out(Program *p, const double *multipliers, double constant, Sh
         const double weight =
             constant * p->aim.added[i] + p->aim.preference[i] * shares->objective[i];
         shares->gap[i][set->base[GAP_GROUP(i)]] = weight - p->tied[GAP_GROUP(i)];
+        for (int s = 0; s < SCENARIOS && EXPECTATION; ++s) shares->gap[i][s] = weight / SCENARIOS;
         for (int s = 0; s < SCENARIOS; ++s)
             shares->scenario[s] += p->aim.weight[i] * shares->gap[i][s];
     }

@@ -21,6 +21,11 @@ static void block_curvatures(Chain *chain, const Horizon *h, int block, const do
     (block < STAGE_BLOCKS ? stage_curvatures : end_curvatures)(at, at + AT_TAPE * LANES, weights,
                                                                out);
 #if LOOPED
-    if (block < STAGE_BLOCKS) add_inner_curvatures(chain, at, weights, out);
+    /* Without running costs, a Gauss-Newton step takes nothing from within the interval. */
+    int is_weighed = 0;
+    for (int k = 0; k < POINT_SLOPES; ++k)
+        is_weighed |= point_slope_row[k] >= STATES && point_slope_row[k] < FLOWS;
+    for (int j = 0; j < STATES * LANES; ++j) is_weighed |= weights[j] != 0;
+    if (block < STAGE_BLOCKS && is_weighed) add_inner_curvatures(chain, at, weights, out);
 #endif
 }
