@@ -171,3 +171,8 @@ def table(kind: str, name: str, values: Any) -> str:
 def defines(**values: Any) -> str:
     """A macro for each number."""
     return "".join(f"#define {name} {literal(value)}\n" for name, value in values.items())
+
+
+def repeater(name: str, indices: Iterable[int]) -> str:
+    """A macro that repeats a statement for each index, which keeps small arrays in registers."""
+    return f"#define EACH_{name}(DO) {' '.join(f'DO({index})' for index in indices)}\n"

@@ -14,7 +14,9 @@ from .stages import integrator_of, model_source
 _MOST_DENSE_VARIABLES = 400
 _OWN_FILES: dict[Method, str] = {
     "single_shooting": "derivatives.c factors.c pieces.c active_set.c convexify.c step.h",
-    "multiple_shooting": "stages.c riccati.c pieces.c epigraph.c interior_point.c step.h",
+    "multiple_shooting": (
+        "stages.c riccati.c pieces.c epigraph.c interior_point.c warm_start.c step.h"
+    ),
 }
 _SCATTERED = 2
 

@@ -15,7 +15,7 @@ from .lookup_tables import without_tables
 _LANES = 8
 # Written out, an interval is quicker, but its derivatives grow with its operations times its
 # variables, and the compiler's time faster still. Past this product it is a loop.
-_MOST_WRITTEN_OUT = 4000
+_MOST_WRITTEN_OUT = 2000
 
 
 def require_expressible(model: Model, user: str) -> None:
@@ -202,18 +202,25 @@ class _Node:
         return "\n".join([sizes, *texts, *sources, inner])
 
     def _pattern_source(self, node: list[Pattern], point: list[Pattern], method: Method) -> str:
-        outputs = self.model.states.size + len(self.model.objectives) + len(self.limits)
-        texts = []
-        for macro, count in (("OUTPUT", outputs), ("VARIABLE", self.variables.numel())):
-            calls = " ".join(f"DO({index})" for index in range(count))
-            texts.append(f"#define EACH_{macro}(DO) {calls}\n")
+        states = self.model.states.size
+        outputs = states + len(self.model.objectives) + len(self.limits)
+        texts = [
+            emit.repeater("OUTPUT", range(outputs)),
+            emit.repeater("VARIABLE", range(self.variables.numel())),
+        ]
         for name, pattern in zip(("slope", "curvature"), node, strict=True):
             texts.append(pattern.spelt_out(name))
             if point or method == "multiple_shooting":
                 texts.append(pattern.tables(name))
         for name, pattern in zip(("point_slope", "point_curvature"), point, strict=False):
-            texts.append(emit.defines(**{f"{name.upper()}S": len(pattern.rows)}))
-            texts.append(pattern.tables(name))
+            texts.append(pattern.spelt_out(name))
+        if point:
+            texts += [
+                point[0].tables("point_slope"),
+                emit.repeater("CURVED", np.union1d(*point[1]).tolist()),
+                emit.repeater("STATE", range(states)),
+                emit.repeater("FLOW", range(outputs - len(self.limits))),
+            ]
         if method == "multiple_shooting":
             starts = np.searchsorted(node[0].rows, np.arange(outputs + 1))
             texts.append(emit.table("int", "slope_start", starts))

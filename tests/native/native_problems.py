@@ -104,7 +104,7 @@ def tank():
 @functools.cache
 def pendulum():
     """Upright it is unstable, and its many substeps make a loop."""
-    problem = Problem(horizon=3.0, steps=15, substeps=12)
+    problem = Problem(horizon=3.0, steps=15, substeps=8)
     a, w = problem.state("a"), problem.state("w", bounds=(-3, 3))
     u = problem.control("u", bounds=(-4, 4))
     problem.dynamics(a=w, w=u - 6 * ca.sin(a) - 0.1 * w * ca.sqrt(1 + w**2))

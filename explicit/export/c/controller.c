@@ -249,6 +249,6 @@ void pmpc_reset(pmpc_workspace *workspace) {
     Controller *c = controller_in(workspace);
     c->last.exists = c->last_valid.exists = c->last_good.exists = 0;
 #if PMPC_HAS_SOLVER
-    c->refiner.has_scale = 0;
+    c->refiner.has_scale = c->refiner.has_multipliers = 0;
 #endif
 }

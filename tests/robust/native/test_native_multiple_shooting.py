@@ -61,7 +61,8 @@ def test_a_pendulum_is_held_upright_as_ipopt_holds_it(options, allowed):
 
 def test_the_real_time_iteration_solves_in_full_at_first_and_then_makes_one_iteration():
     def plans(**options):
-        mpc = RobustMPC(*problems.pendulum(), solver="native", options=options)
+        settings = {"solver": "native", "method": "multiple_shooting", "options": options}
+        mpc = RobustMPC(*problems.pendulum(), **settings)
         return [mpc.step({"a": angle, "w": 0}) for angle in (2.9, 3.3)]
 
     full, quick = plans(), plans(iterations=1)

@@ -5,9 +5,16 @@ typedef struct {
     double weights[INNER_POINTS][POINT_OUTPUTS * LANES]; /* of each point's, in the Lagrangian */
     /* The gradients of each point's variables, and of the states and costs so far. */
     double points[3][POINT_VARIABLES][SPAN], sum[FLOWS][SPAN];
-    double moved[ROOT_SIZE][VARIABLES];
+    double bent[POINT_VARIABLES * SPAN], moved[ROOT_SIZE][VARIABLES];
     Newton newton;
 } Chain;
+
+/* sum += factor * vector, where the factor has a number for each lane. */
+static void add_by_lane(double *restrict sum, const double *restrict factor,
+                        const double *restrict vector) {
+    for (int j = 0; j < SPAN; j += LANES)
+        for (int lane = 0; lane < LANES; ++lane) sum[j + lane] += factor[lane] * vector[j + lane];
+}
 
 /* The unknown that one of a point's variables is; -1 for one that it shares with its node. */
 static int unknown_of(int variable) {
@@ -131,6 +138,6 @@ static void add_inner_curvatures(Chain *c, const double *at, const double *weigh
     for (int point = 0; point < INNER_POINTS; ++point) {
         if (point % 3 == 0) pass_substep(c, at, point / 3);
         point_curvatures(at, at + POINT_PLACE(point), c->weights[point], c->curvatures);
-        add_bent(c->curvatures, (double *)c->points[point % 3], out);
+        add_bent(c->curvatures, (double *)c->points[point % 3], c->bent, out);
     }
 }

@@ -4,20 +4,28 @@
 typedef struct {
     double slopes[SOME(POINT_SLOPES) * LANES], curvatures[SOME(POINT_CURVATURES) * LANES];
     double weights[INNER_POINTS][FLOWS * LANES]; /* of each point's flow, in the Lagrangian */
-    /* The gradients of: a point's variables, its flow, the substep's start, and the sums so far. */
-    double point[VARIABLES][SPAN], flow[FLOWS][SPAN], start[STATES][SPAN], sum[FLOWS][SPAN];
+    /* The gradients of: a point's variables, the substep's start, and the sums so far. */
+    double point[VARIABLES][SPAN], start[STATES][SPAN], sum[FLOWS][SPAN], bent[VARIABLES * SPAN];
 } Chain;
 
-/* No decision acts on the initial state, so an infinite slope there must not spread. */
-static void spare_initial_state(const double *at, const int *inputs, int count, double *entries) {
-    for (int lane = 0; lane < LANES; ++lane)
-        for (int k = 0; k < count && at[(AT_CLOCK + 1) * LANES + lane] == 0; ++k)
-            if (inputs[k] < STATES) entries[k * LANES + lane] = 0;
-}
+/* No decision acts on the initial state, so an infinite derivative there must not spread. */
+#define IS_INITIAL(at, lane) ((at)[(AT_CLOCK + 1) * LANES + (lane)] == 0)
 
 static void find_point_slopes(Chain *c, const double *at, int point) {
     point_slopes(at, at + POINT_PLACE(point), c->slopes);
-    if (!point) spare_initial_state(at, point_slope_column, POINT_SLOPES, c->slopes);
+    for (int lane = 0; lane < LANES && !point; ++lane)
+        for (int k = 0; k < POINT_SLOPES && IS_INITIAL(at, lane); ++k)
+            if (point_slope_column[k] < STATES) c->slopes[k * LANES + lane] = 0;
+}
+
+static void find_point_curvatures(Chain *c, const double *at, int point) {
+    point_curvatures(at, at + POINT_PLACE(point), c->weights[point], c->curvatures);
+    for (int lane = 0; lane < LANES && !point; ++lane) {
+        if (!IS_INITIAL(at, lane)) continue;
+#define SPARE_POINT(k, row, column) \
+    if (column < STATES) c->curvatures[k * LANES + lane] = 0;
+        EACH_POINT_CURVATURE(SPARE_POINT)
+    }
 }
 
 static void begin_chain(Chain *c) {
@@ -29,24 +37,36 @@ static void begin_chain(Chain *c) {
     memcpy(c->start, c->point, sizeof c->start);
 }
 
-/* Takes the gradients of the first `count` flows through a point, and on to the next. */
-static void pass_point(Chain *c, const double *at, int point, int count) {
-    const double weight = point_weight(point), reach = point_reach(point + 1);
+static void chain_point(const double *restrict slopes, double weight, double reach,
+                        const double *restrict start, double *restrict point,
+                        double *restrict sum) {
+    (void)slopes;
+    for (int j = 0; j < SPAN; j += LANES)
+        for (int lane = 0; lane < LANES; ++lane) {
+            double flow[FLOWS] = {0};
+#define CHAIN_POINT(k, row, column) \
+    flow[row] += slopes[k * LANES + lane] * point[column * SPAN + j + lane];
+            EACH_POINT_SLOPE(CHAIN_POINT)
+#define MOVE_POINT(i) point[i * SPAN + j + lane] = start[i * SPAN + j + lane] + reach * flow[i];
+            EACH_STATE(MOVE_POINT)
+#define ADD_FLOW(i) sum[i * SPAN + j + lane] += weight * flow[i];
+            EACH_FLOW(ADD_FLOW)
+        }
+}
+
+/* Takes the gradients through a point, and on to the next. */
+static void pass_point(Chain *c, const double *at, int point) {
     find_point_slopes(c, at, point);
-    memset(c->flow, 0, sizeof c->flow);
-    for (int k = 0; k < POINT_SLOPES && point_slope_row[k] < count; ++k)
-        add_by_lane(c->flow[point_slope_row[k]], c->slopes + k * LANES,
-                    c->point[point_slope_column[k]]);
-    for (int i = 0; i < count; ++i)
-        for (int j = 0; j < SPAN; ++j) c->sum[i][j] += weight * c->flow[i][j];
-    if (point % 4 == 3) memcpy(c->start, c->sum, sizeof c->start);
-    for (int i = 0; i < STATES; ++i)
-        for (int j = 0; j < SPAN; ++j) c->point[i][j] = c->start[i][j] + reach * c->flow[i][j];
+    chain_point(c->slopes, point_weight(point), point_reach(point + 1), (double *)c->start,
+                (double *)c->point, (double *)c->sum);
+    if (point % 4 < 3 || point + 1 == INNER_POINTS) return;
+    memcpy(c->start, c->sum, sizeof c->start);
+    memcpy(c->point, c->sum, sizeof c->start);
 }
 
 static void add_inner_slopes(Chain *c, const double *at, double *restrict out) {
     begin_chain(c);
-    for (int point = 0; point < INNER_POINTS; ++point) pass_point(c, at, point, FLOWS);
+    for (int point = 0; point < INNER_POINTS; ++point) pass_point(c, at, point);
     add_sums((double *)c->sum, out);
 }
 
@@ -77,10 +97,8 @@ static void add_inner_curvatures(Chain *c, const double *at, const double *weigh
     weigh_points(c, at, weights);
     begin_chain(c);
     for (int point = 0; point < INNER_POINTS; ++point) {
-        point_curvatures(at, at + POINT_PLACE(point), c->weights[point], c->curvatures);
-        if (!point)
-            spare_initial_state(at, point_curvature_column, POINT_CURVATURES, c->curvatures);
-        add_bent(c->curvatures, (double *)c->point, out);
-        if (point + 1 < INNER_POINTS) pass_point(c, at, point, STATES);
+        find_point_curvatures(c, at, point);
+        add_bent(c->curvatures, (double *)c->point, c->bent, out);
+        if (point + 1 < INNER_POINTS) pass_point(c, at, point);
     }
 }

@@ -6,6 +6,7 @@
  * predicted, and the defects that this leaves are priced. */
 
 #define COLD_BARRIER 1e-2
+#define WARM_BARRIER 1e-5
 #define ROUGH_BARRIER 1e-7
 #define MOST_FAILURES 3 /* line searches in a row */
 #define LONG_MOVE 0.1   /* after one of these, the solution is taken to be far */
@@ -102,6 +103,7 @@ static void begin_steps(Sqp *q) {
         memset(q->stepper.defects, 0, sizeof q->stepper.defects);
     }
     memset(q->stepper.defect_weights, 0, sizeof q->stepper.defect_weights);
+    q->stepper.is_warm = q->now.path && q->steps_since >= 0;
     q->now.path = NULL;
     for (int j = 0; j < DECISION; ++j) m->unit[j] = unit_of(h, j, q->now.decision[j]);
     for (int i = 0; i < STATES; ++i) {
@@ -145,17 +147,28 @@ static void measure_program(Program *p, const double *multipliers) {
     p->size = size > 1e-100 ? size : 1e-6;
 }
 
-/* The first Hessian has the curvature of the costs alone, as in Gauss-Newton. Later multipliers
- * follow those of the programs as far as their steps were taken. */
+/* Without the last step's multipliers, or in a real-time iteration, the first Hessian leaves out
+ * the dynamics, as in Gauss-Newton. Later multipliers follow those of the programs as far as their
+ * steps went. */
 static void update_multipliers(Sqp *q, int is_first) {
     Stepper *t = &q->stepper;
     if (is_first) {
-        guess_duals(&q->program);
+        memset(t->costates, 0, sizeof t->costates);
+        if (t->is_warm) {
+            shift_duals(&q->program.pieces, q->steps_since);
+            t->barrier = WARM_BARRIER;
+        } else {
+            guess_duals(&q->program);
+        }
+        if (t->is_warm && !q->enough_iterations) {
+            memcpy(t->costates, t->next_costates, sizeof t->costates);
+            shift_costates(t->costates, q->steps_since);
+        }
         line_multipliers(&q->program, q->multipliers);
         memcpy(t->multipliers, q->multipliers, sizeof t->multipliers);
-        memset(t->costates, 0, sizeof t->costates);
         return;
     }
+    t->is_warm = 1;
     for (int line = 0; line < LINES; ++line)
         t->multipliers[line] += t->trust * (q->multipliers[line] - t->multipliers[line]);
     for (int j = 0; j < PATH; ++j)
@@ -185,7 +198,7 @@ static int prepare_program(Sqp *q, int is_first) {
     find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
     measure_program(p, t->multipliers);
     if (is_first && q->is_cautious) t->damping = p->size;
-    if (is_first) p->price = FIRST_PRICE * STEPS * p->size;
+    if (is_first) set_price(p, FIRST_PRICE * STEPS * p->size);
     t->is_first = is_first, t->trust = 1;
     return p->size <= DBL_MAX;
 }
@@ -260,7 +273,7 @@ static double find_direction(Sqp *q) {
         if (!all_finite(p->pieces.dual, PIECES)) guess_duals(p);
     }
     p->may_shift = 1;
-    if (!t->is_first && find_descent(q, t->barrier)) return t->decrease;
+    if (t->is_warm && find_descent(q, t->barrier)) return t->decrease;
     guess_duals(p); /* a warm start can jam */
     if (find_descent(q, COLD_BARRIER)) return t->decrease;
     /* A program that is convex only near its solution need not descend. */

@@ -10,5 +10,5 @@ typedef struct {
     double damping; /* the least shift, which stands in for a trust region */
     double barrier; /* at which the next program starts */
     double square;  /* of the direction, as the shift weighs it */
-    int is_first, failures;
+    int is_first, is_warm, failures; /* it is warm if there are multipliers to start from */
 } Stepper;

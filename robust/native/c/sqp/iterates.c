@@ -12,6 +12,7 @@ typedef struct {
     double multipliers[LINES];
     double penalty, defect_price; /* on violation, and on the defects between the nodes */
     double margin;
+    int steps_since; /* the solve whose multipliers are still here; -1 if they are of no use */
     int was_bold;    /* a long step has crossed ground that is not convex */
     int is_cautious; /* steps start short, and keep the exact Hessian */
 

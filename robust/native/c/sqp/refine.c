@@ -30,6 +30,9 @@ typedef struct {
     Ends ends, again;
     double last_scale[OBJECTIVES]; /* seeds the next step's, if has_scale */
     int has_scale;
+    Aim last_aim; /* and the time of the last solve, if has_multipliers */
+    double last_time;
+    int has_multipliers;
 } Refiner;
 
 static int is_complete(const Frame *frame) {
@@ -73,6 +76,19 @@ static void repeat_with_caution(Refiner *r, const Attempt *start) {
         keep_better(&r->sqp.program.aim, &r->other, &r->escaped);
 }
 
+static double time_of(const Horizon *h) { return h->nodes[AT_CLOCK * LANES]; }
+
+/* How far the horizon has moved since the last solve, if its multipliers suit the present aim. */
+static int steps_since_solve(const Refiner *r) {
+    const Program *p = &r->sqp.program;
+    const double steps = (time_of(&p->horizon) - r->last_time) / (DURATION / STEPS);
+    int suit = r->has_multipliers && r->is_warm && !FREE_TIME && steps > -0.5 && steps < STEPS;
+    for (int i = 0; i < OBJECTIVES; ++i)
+        suit &= fabs(p->aim.preference[i] - r->last_aim.preference[i]) <= 0.1 &&
+                fabs(p->aim.weight[i] / r->last_aim.weight[i] - 1) <= 0.1;
+    return suit ? (int)(steps + 0.5) : -1;
+}
+
 /* Solves from each of the starts, the best first, until one converges or is cut off. Those after
  * the first `fresh` are optima already, of another aim. */
 static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attempt *result) {
@@ -88,9 +104,13 @@ static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attemp
         tried[next] = 1;
         r->other = starts[next];
         r->sqp.was_bold = 0;
+        r->sqp.steps_since = steps_since_solve(r);
         improve(&r->sqp, &r->other);
+        const long made = r->sqp.iterations; /* any further solve overwrites the multipliers */
         if (MULTIPLE_SHOOTING && next < fresh) repeat_with_caution(r, &starts[next]);
         if (r->other.ending == SOLVED && next < fresh) leave_saddle(r, starts[next].decision);
+        r->has_multipliers = r->other.ending == SOLVED && r->sqp.iterations == made;
+        r->last_aim = p->aim, r->last_time = time_of(&p->horizon);
         if (turn)
             keep_better(&p->aim, result, &r->other);
         else

@@ -80,6 +80,7 @@ static void improve(Sqp *q, Attempt *attempt) {
     Ending ending;
     for (int may_repeat = has_path;; may_repeat = 0) {
         ending = iterate(q);
+        q->steps_since = -1;
         if (!may_repeat || ending == CUT_OFF || ending == ENOUGH || !has_gone_astray(q, &start))
             break;
         q->now = q->best;
