@@ -26,10 +26,10 @@ __all__ = ["Lap", "drive"]
 COLUMNS = ("t", "x", "y", "heading", "vy", "r", "u", "d", "s")
 INPUTS_PER_SOLVE = 3
 _PLANT_SUBSTEPS = 10
-# A lap is given up this many metres from the line or behind the furthest point that was reached,
-# or after this many times its usual time.
+# A lap is given up this many metres from the line, if the car is no further than this many rows
+# ago, or after this many times its usual time. A car that circles once and goes on is let be.
 _LOST = 50.0
-_TURNED_ROUND = 10.0
+_TURNED_ROUND = round(8.0 / car.STEP)
 _PATIENCE = 2.0
 
 Weights = Sequence[float] | Mapping[str, float]
@@ -147,7 +147,7 @@ def drive(
     if preview is None:
         preview = problem.steps != car.STEPS["paper"]
     state = np.array([*track.position(0.0), track.heading(0.0), 0.0, 0.0])
-    s, d, furthest, lap_time, given_up = 0.0, 0.0, 0.0, None, None
+    s, d, lap_time, given_up = 0.0, 0.0, None, None
     rows: list[tuple[float, ...]] = []
     steps: list[Step] = []
     controller.reset()
@@ -168,10 +168,9 @@ def drive(
         rows.append((time, *state, u, d, s))
         state, before = _plant()(state, u).full().ravel(), s
         s, d = track.project(state[:2], s)
-        furthest = max(furthest, s)
         if s >= track.length:
             lap_time = float(time + car.STEP * (track.length - before) / (s - before))
-        elif s < furthest - _TURNED_ROUND:
+        elif len(rows) >= _TURNED_ROUND and s <= rows[-_TURNED_ROUND][-1]:
             given_up = "turned round"
         elif abs(d) >= _LOST:
             given_up = "lost the track"

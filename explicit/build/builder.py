@@ -128,14 +128,13 @@ def build_library(
     with contextlib.closing(journal):
         done = journal.finished()
         _require_same_outcomes(journal, sorted(done), job, domain, offsets)
-        with (
-            BuildProgress(header, sum(len(job.nodes(c)) for c in done), show=progress) as report,
-            contextlib.closing(_run(job, done, workers, executor, report)) as finished,
-        ):
-            for chunk, records, _ in finished:
-                journal.add(chunk, records)
-                report.advance(len(records.counts))
-        ((_, off_grid, _),) = _run_one(job, OFF_GRID, executor)
+        with BuildProgress(header, sum(len(job.nodes(c)) for c in done), show=progress) as report:
+            with contextlib.closing(_run(job, done, workers, executor, report)) as finished:
+                for chunk, records, _ in finished:
+                    journal.add(chunk, records)
+                    report.advance(len(records.counts))
+            with report.stage("Between the nodes"):
+                ((_, off_grid, _),) = _run_one(job, OFF_GRID, executor)
         with _destination(target) as destination:
             library_file.write(destination, header, map(journal.chunk, range(job.chunks)))
             with Library(destination) as library:
@@ -159,9 +158,10 @@ def _run(
         return
     (pilot,) = _run_one(job, next(pending), executor)
     seconds = pilot[2] * (left - 1)
+    off_grid_seconds = pilot[2] * len(job.off_grid_points()) / len(job.nodes(pilot[0]))
     if executor is not None:
         known = dispatch.workers_of(executor)
-        report.announce(seconds, workers or known or 1)
+        report.announce(seconds, workers or known or 1, off_grid_seconds)
         rest = dispatch.on_executor(
             job.packed, pending, executor, workers or max(known, _LEAST_FED)
         )
@@ -170,7 +170,7 @@ def _run(
 
         pays = seconds > _WORTH_WORKERS_SECONDS and job.packed
         workers = min(workers or (cpu_count() if pays else 1), left - 1)
-        report.announce(seconds, max(workers, 1))
+        report.announce(seconds, max(workers, 1), off_grid_seconds)
         if workers > 1:
             rest = dispatch.in_local_workers(job.packed, pending, workers)
         else:

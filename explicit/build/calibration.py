@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import casadi as ca
 import numpy as np
@@ -11,6 +12,7 @@ from ocp.checks import Array
 from ocp.model import Model, stack
 from ocp.solver import KEPT_START, Attempt, Start, Tuner, difficulty, held_still
 from ocp.transcription import (
+    LITTLE_GROWTH,
     Accuracy,
     Layout,
     Scales,
@@ -159,13 +161,22 @@ def _wins(first: Population, second: Population) -> int:
 
 def _hardest_plan(population: Population, situations: list[Situation]) -> Attempt:
     """Of the efficient plans at the nodes, the one that is integrated worst."""
-    archives, found = population.archives, []
+    found: list[tuple[tuple[bool, bool, float], Trajectory]] = []
+    archives, runaways = population.archives, found.copy()
     for node, situation in enumerate(situations):
         plans = archives.plans[node, : archives.counts[node]]
-        for plan in plans if len(plans) else [population.idle[node]]:
-            trajectory = situation.roll_out(plan)
-            found.append((difficulty(situation, trajectory), trajectory))
-    return Attempt(max(found, key=lambda one: one[0])[1], KEPT_START)
+        front = [
+            situation.roll_out(one) for one in (plans if len(plans) else [population.idle[node]])
+        ]
+        sizes = np.abs([one.costs for one in front]).max(axis=(0, 1))
+        is_unstable = Accuracy(held_still(situation)).growth > LITTLE_GROWTH
+        for one in front:
+            trajectory = replace(one, rival_costs=sizes if one.feasible else None)
+            # No integrator follows an unstable plant that has escaped, and no such plan succeeds.
+            kind = runaways if is_unstable and not one.feasible else found
+            kind.append((difficulty(situation, trajectory), trajectory))
+    _, hardest = max(found, key=itemgetter(0)) if found else min(runaways, key=itemgetter(0))
+    return Attempt(hardest, KEPT_START)
 
 
 def _search_space(domain: Domain, offsets: Array, scales: Scales, polish: bool) -> SearchSpace:

@@ -1,5 +1,7 @@
 """What a build tells its user while it runs."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Self
 
 from ..library import Header
@@ -31,16 +33,23 @@ class BuildProgress:
     def __exit__(self, *error: object) -> None:
         self._bar.stop()
 
-    def announce(self, seconds_of_work: float, workers: int) -> None:
+    def announce(self, seconds_of_work: float, workers: int, seconds_alone: float) -> None:
         resumed = f", resuming after {self._finished:,}" if self._finished else ""
         self._console.print(
             f"Building {self._nodes:,} nodes{resumed}: at most {readable_bytes(self._bytes)}, "
-            f"about {_readable_time(seconds_of_work / workers)} on {workers} "
+            f"about {_readable_time(seconds_of_work / workers + seconds_alone)} on {workers} "
             f"worker{'s' * (workers > 1)}."
         )
 
     def advance(self, nodes: int) -> None:
         self._bar.advance(self._task, nodes)
+
+    @contextlib.contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Show that other work than the nodes' is under way."""
+        task = self._bar.add_task(name, total=None)
+        yield
+        self._bar.remove_task(task)
 
 
 def readable_bytes(count: float) -> str:

@@ -279,6 +279,8 @@ def _open(source: Path | IO[bytes], name: str) -> h5py.File:
         with source.open("rb") as file:
             start = file.read(len(_HDF5_SIGNATURE))
         if not _HDF5_SIGNATURE.startswith(start):
+            if source.suffix == ".unfinished":
+                raise LibraryError(f"{name} is an unfinished build. Repeat the build to resume it.")
             raise LibraryError(f"{name} is not a paretompc library: it is not an HDF5 file.")
     try:
         try:

@@ -63,7 +63,8 @@ def advice_on_integration(situation: Situation, accuracy: Accuracy) -> str:
         how = f"collocation with substeps={model.substeps}" if collocated else model.scheme
         fault = f"the integration by {how} {amount} along the plan"
         substeps = model.substeps * min(max(1e3 * accuracy.error, 16), 4096) ** 0.25
-    fixes = [f"substeps={math.ceil(substeps)}"] * (substeps <= _MOST_ADVISED)
+    finer = model.scheme._replace(substeps=math.ceil(min(substeps, _MOST_ADVISED)))
+    fixes = [str(finer)] * (substeps <= _MOST_ADVISED)
     fixes += ["integrator='implicit'"] * (not model.implicit and not collocated)
     return f"{fault}: declare the problem with {', or '.join(fixes) or 'more steps'}"
 

@@ -264,6 +264,7 @@ class Accuracy:
             for part in ends(self._points[:, -1].ravel(), np.tile(shift, count))
         )
         sizes = [(np.abs(costs).sum(axis=1) + np.abs(terminal)).max(axis=0), *least]
+        sizes += [] if found.rival_costs is None else [found.rival_costs]
         declared = [objective.scale or 0.0 for objective in model.objectives]
         errors = np.abs(costs.sum(axis=1) + terminal - found.costs).max(axis=0)
         return float(np.fmax.reduce(errors / np.fmax.reduce([*sizes, declared]), initial=0))

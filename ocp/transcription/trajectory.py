@@ -51,6 +51,8 @@ class Trajectory:
     branches: Array | None = None
     """With recourse, each scenario's own plan: (scenario, step, control)."""
     duals: Duals | None = None
+    rival_costs: Array | None = None
+    """The largest size of each cost among the plans that this one is chosen from."""
 
     @property
     def plan(self) -> Array:

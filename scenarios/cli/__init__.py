@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from importlib import metadata
 from typing import Annotated
 
@@ -43,6 +44,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         # A name that the terminal cannot show must not cost the report.
         sys.stdout.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="paretompc")
     except (ValueError, TypeError, OSError, SolveError) as error:

@@ -157,9 +157,11 @@ def _check_no_reversal(points: Array, indices: Indices) -> None:
     reversals = np.flatnonzero(angles > MAX_TURN)
     if len(reversals):
         # A lap that overruns its start also reverses at the first point, which is not at fault.
+        overruns = reversals[0] == 0 and reversals[-1] == len(points) - 1
         at = reversals[1] if reversals[0] == 0 and len(reversals) > 1 else reversals[0]
+        fix = "delete what runs past the start" if overruns else "correct or delete the point"
         raise PointError(
             indices[at],
             f"the path doubles back here (a turn of {math.degrees(angles[at]):.0f} degrees); "
-            "correct or delete the point, and list exactly one lap in driving order",
+            f"{fix}, and list exactly one lap in driving order",
         )

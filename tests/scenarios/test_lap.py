@@ -29,7 +29,7 @@ def circle(radius, widths=None, scatter=0.0):
 def test_a_car_that_turns_round_ends_its_lap():
     lap = drive(holding(0.5), circle(1000))
     assert (lap.summary()["completed"], lap.summary()["given_up"]) == (False, "turned round")
-    assert np.pi / 2 < lap["heading"][-1] - lap["heading"][0] < 2 * np.pi
+    assert lap["t"][-1] < 8 + 2.4  # within one more circle
 
 
 def test_a_car_that_goes_straight_on_leaves_the_road_where_the_tangent_does():

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..errors import TrackError
-from ..polyline import Array
+from ..polyline import Array, turns
 from ..track import Track
 from .csv_cells import Row
 
 EDGES_ADVICE = "give the centre line, midway between the edges, in driving order"
 MAX_ROAD_WIDTH = 8.0  # metres between the two rows of cones, which are usually 3 to 5 apart
 
+_LEAST_SWING = np.radians(20)
 _COLOURS = {"blue", "yellow"}
 _EDGE_LABELS = (_COLOURS, {"b", "y"}, {"left", "right"}, {"l", "r"}, {"inner", "outer"})
 _CONE_COLUMN = re.compile(r"cone|colou?r|^side$", re.IGNORECASE)
@@ -39,16 +40,29 @@ def refuse_labelled_edges(header: Row | None, rows: list[Row], points: Array | N
         raise _cone_map(f"column {column + 1} marks the points as {pair[0]!r} or {pair[1]!r}")
 
 
+def refuse_zigzag(points: Array) -> None:
+    """Refuse points that change sides at nearly every row. Noise does so at three in four."""
+    angles = turns(points)
+    swings = (angles * np.roll(angles, 1) < 0) & (np.abs(angles) > _LEAST_SWING)
+    if len(points) >= 20 and swings.mean() > 0.9:
+        raise _cone_map("its points lie to the left and to the right in turn")
+
+
 def refuse_second_round(track: Track) -> None:
-    """Refuse a line that nearly everywhere runs beside a distant part of itself, the same way."""
+    """Refuse a line that nearly everywhere runs beside a distant part of itself, round again."""
     reach = min(MAX_ROAD_WIDTH, track.length / 60)
     s = np.arange(0, track.length, reach / 2)
     points, heading = track.position(s), track.heading(s)
     distances, nearest = KDTree(points).query(points, k=16)
     along = np.abs(s[nearest] - s[:, None])
     distant = np.minimum(along, track.length - along) > 10 * reach
-    parallel = np.cos(heading[nearest] - heading[:, None]) > 0.7
-    if ((distances < reach) & distant & parallel).any(axis=1).mean() > 0.8:
+    alignment = np.cos(heading[nearest] - heading[:, None])
+    # A slim circuit runs beside itself the other way too, but neither of its halves goes round.
+    out, back = np.diff(track.heading(track.length * np.array([[0.02, 0.45], [0.55, 0.98]])))
+    comes_back = out * back < 0 and min(abs(out), abs(back)) > np.pi
+    parallel = (np.abs(alignment) if comes_back else alignment) > 0.7
+    doubled = ((distances < reach) & distant & parallel).any(axis=1).mean()
+    if doubled > (0.5 if comes_back else 0.8):  # near its two turns, the other side is not distant
         raise TrackError(
             "the line goes round more than once, as both edges of a cone map or a recording of "
             "several laps do; give one lap of the centre line"

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import PointError, TrackError, at_line, blaming_line, excerpt
 from ..geodesy import earth_centred
-from ..polyline import MAX_POINTS, TOO_MANY_POINTS, Array
+from ..polyline import MAX_POINTS, TOO_MANY_POINTS, Array, check_values
 from ..track import Track
-from .cone_maps import refuse_flags, refuse_labelled_edges
+from .cone_maps import refuse_flags, refuse_labelled_edges, refuse_zigzag
 from .csv_cells import (
     ROW_ADVICE,
     Row,
@@ -49,6 +49,8 @@ def read_csv(text: str, name: str) -> Track:
     if "x" not in values:
         return track_from_degrees(points, name, lambda index: rows[index].line, widths=widths)
     try:
+        check_values(points, widths)
+        refuse_zigzag(points)
         return Track(points, widths, name=name)
     except PointError as error:
         cause = error.cause

@@ -72,9 +72,10 @@ def _joined(
     try:
         lap, guessed = join_ways(LocalFrame(degrees[0]).to_metres(degrees), ways)
     except JoinError as error:
-        places = ", ".join(str(line_of(int(way.points.min()))) for way in ways[:4])
+        lines = list(dict.fromkeys(str(line_of(int(way.points.min()))) for way in ways[:4]))
+        places = f"line{'s' * (len(lines) > 1)} {', '.join(lines)}"
         raise TrackError(
-            f"found {len(ways)} lines or rings, starting on lines {places}"
+            f"found {len(ways)} lines or rings, starting on {places}"
             f"{', ...' if len(ways) > 4 else ''}, but {error}; keep just the parts of one lap"
         ) from None
     if guessed:

@@ -18,7 +18,7 @@ import h5py
 import numpy as np
 import pytest
 
-from explicit import Evolution, Grid, LibraryError, build_library
+from explicit import Evolution, Grid, Library, LibraryError, build_library
 from explicit.build import job
 from explicit.build.journal import Journal
 from explicit.library import library_file
@@ -149,6 +149,8 @@ def test_a_full_disk_at_either_stage(cart_library, build, monkeypatch, tmp_path,
             patch.setattr(owner, name, failing)
             build(workers=1)
         assert [path.name for path in tmp_path.iterdir()] == ["a.h5.unfinished"]
+        with pytest.raises(LibraryError, match="Repeat the build to resume"):
+            Library.open(tmp_path / "a.h5.unfinished")
     with closing(sqlite3.connect(tmp_path / "a.h5.unfinished")) as database, database:
         database.execute("UPDATE chunks SET data = zeroblob(8) WHERE number = 3")
     chunks_run.clear()

@@ -157,3 +157,40 @@ def test_a_front_that_is_a_point_has_a_loss_of_ordinary_size():
     problem.minimize("miss", terminal=x**2)
     problem.minimize("fuel", running=u)
     assert 0 < build(problem, Grid(x=[-1, 1])).interpolation_loss["p90"] < 5
+
+
+@slow
+def test_plans_that_let_an_unstable_plant_escape_do_not_choose_the_integrator():
+    ball = Problem(horizon=0.2, steps=10)
+    gap, v = ball.state("gap", bounds=(0.003, 0.02)), ball.state("v")
+    current = ball.control("current", bounds=(0, 3))
+    ball.dynamics(gap=v, v=9.81 - 9.81e-4 * (current / gap) ** 2)
+    ball.minimize("error", running=(gap - 0.01) ** 2)
+    with warnings.catch_warnings(action="error"):
+        library = build(ball, Grid(gap=[0.008, 0.01, 0.012], v=[-0.05, 0, 0.05]))
+    assert library.settings["integrator"] == "rk4"
+
+
+@slow
+def test_a_cost_that_is_small_on_its_front_does_not_refine_the_integrator():
+    motor = Problem(horizon=0.5, steps=4)
+    speed, current = motor.state("speed"), motor.state("current")
+    volts = motor.control("volts", bounds=(-24, 24))
+    motor.dynamics(
+        speed=100 * current - speed / 5, current=1e3 * volts - 50 * speed - 2e3 * current
+    )
+    motor.minimize("error", running=(speed - 100) ** 2)
+    motor.minimize("heat", running=current**2)
+    with warnings.catch_warnings(action="error"):
+        library = build(motor, Grid(speed=[0], current=[6]), search=Evolution(16))
+    assert library.settings["integrator"] == "implicit"
+    assert library.settings["substeps"] < 8
+
+
+def test_the_advice_keeps_an_implicit_integrator():
+    coarse = Problem(horizon=8.0, steps=2, integrator="implicit", substeps=1)
+    x, v = coarse.state("x", initial=1), coarse.state("v", initial=0)
+    coarse.dynamics(x=v, v=coarse.control("u", bounds=(0, 0.01)) - x)
+    coarse.minimize("error", running=x**2)
+    with pytest.warns(RuntimeWarning, match=r"problem with integrator='implicit', substeps=\d"):
+        build(coarse, Grid(x=[1]), search=Evolution(8))

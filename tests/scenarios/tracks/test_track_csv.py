@@ -188,13 +188,25 @@ def cones(template, first, second, step=1):
         (["x;y;color", *cones("{x};{y};{kind}", 1, 2, -1)], "column 3 .* '1' or '2'"),
         (["x,y,edge", *cones("{x},{y},{kind}", "left", "right", -1)], "'left' or 'right'"),
         (cones("{x},{y}", "", ""), "more than once"),
+        (cones("{x},{y}", "", "", -1), "more than once"),
+        (np.reshape(cones("{x},{y}", "", ""), (2, -1)).T.ravel().tolist(), "in turn"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_cone_map_is_refused_as_one(load, lines, cause):
     with pytest.raises(TrackError, match=cause) as caught:
         load(lines)
     assert "cone map" in str(caught.value)
+
+
+def test_a_slim_circuit_is_no_cone_map(load):
+    side = np.concatenate(
+        [np.arange(-200, 200, 2.0), 200 + 3j - 3j * np.exp(1j * np.arange(0, 3, 0.4))]
+    )
+    lap = np.roll(np.concatenate([side, 6j - side]), 100)
+    assert load([f"{z.real:.6f},{z.imag:.6f}" for z in lap]).length == pytest.approx(
+        800 + 6 * np.pi, rel=1e-3
+    )
 
 
 def test_coloured_sectors_and_a_width_of_one_metre_are_no_cones(load):
