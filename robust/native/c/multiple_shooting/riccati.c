@@ -69,7 +69,7 @@ static void pull_rows(const Stages *m, int node, double (*next)[WIDTH], double (
         add_scaled(out[handed_from(node, slot)], 1, next[slot]);
     for (int s = 0; s < SCENARIOS; ++s)
         pull_scenario(m->at[node][s].slopes, (double *)(next + s * STATES),
-                      (double *)(out + s * STATES), (double *)(out + AT_SHARED));
+                      STATES ? (double *)(out + s * STATES) : NULL, (double *)(out + AT_SHARED));
 }
 
 static void add_row_stiffness(const Stages *m, const Stiffness *added, int node, int limit,
