@@ -10,8 +10,8 @@ from scenarios.lap import drive
 from scenarios.tracks import BUILT_IN, load_track
 
 
-def controller():
-    return RobustMPC(car.problem("paper"), car.uncertainty(), preference=car.PREFERENCE)
+def controller(**settings):
+    return RobustMPC(car.problem("paper"), car.uncertainty(), preference=car.PREFERENCE, **settings)
 
 
 def main():
@@ -23,7 +23,7 @@ def main():
 
     drive(controller(), load_track(BUILT_IN[0]), preference=record)
     default, unaided, rival = controller(), controller(), DoMpcCar(car.PREFERENCE)
-    results = {"default": [], "unaided": [], "do-mpc": []}
+    results = {"default": [], "unaided": [], "native": [], "do-mpc": []}
 
     def of_do_mpc(state):
         rival.step(state[0])
@@ -41,6 +41,7 @@ def main():
         "do-mpc, nominal": of_do_mpc,
         "RobustMPC, three scenarios": of(default, "default"),
         "the same without its SQP predictor": without_predictor,
+        "the same with solver='native'": of(controller(solver="native"), "native"),
     }
     print(f"Median of {len(states)} steps:")
     show(in_blocks(rivals, states), "do-mpc, nominal")
