@@ -193,7 +193,7 @@ class Solver:
         for way in self._nlp(task.situation).ways_from(rated.start):
             attempts.append(last := self.run(task, rated.start, way))
             if not rated.outranks(task, last):
-                return last
+                return self._finished(task, last) if way is Way.COLD and self._repeated else last
             if last.status == OUT_OF_TIME:
                 return task.best_of(attempts) or last
         if any(attempt.solved for attempt in attempts):
@@ -201,6 +201,14 @@ class Solver:
         elif last.converged:
             attempts.append(self.run(task, rated.start, Way.CAREFUL))
         return task.best_of(attempts) or last
+
+    def _finished(self, task: Task, cold: Attempt) -> Attempt:
+        """At a controller's tolerance, a cold run ends with a barrier that moves cheap inputs."""
+        if not cold.solved:
+            return cold
+        start = Start.at(cold.trajectory)
+        warm = self.run(task, start, self._nlp(task.situation).ways_from(start)[0])
+        return task.best_of([cold, warm]) or cold
 
     def _recover(self, task: Task, starts: list[Start], attempt: Attempt) -> Attempt:
         """Follow up a failure: with more care, through the least violation, from other starts."""

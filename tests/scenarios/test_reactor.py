@@ -23,6 +23,7 @@ def test_the_first_states_are_do_mpcs():
     assert run.to_frame()[["cA", "cB", "TR", "TK"]].to_numpy() == pytest.approx(
         np.array(DO_MPC), rel=1e-3
     )
+    assert run["Q"][0] == pytest.approx(-85.02, abs=1)  # do-mpc's, with tol=1e-13
 
 
 @pytest.mark.parametrize(
