@@ -160,8 +160,8 @@ def test_a_controller_of_one_objective_gives_the_riccati_plan(plant, spelling):
     [
         ("stable", 4, None),
         ("stable", 2, "multiple_shooting"),
-        ("unstable", 3, "collocation"),
-        ("both", 2, None),
+        ("unstable", 2, None),
+        pytest.param("both", 2, None, marks=pytest.mark.slow),
         *(
             pytest.param(*case, marks=pytest.mark.slow)
             for case in itertools.product(KINDS, [1, 3], METHODS)

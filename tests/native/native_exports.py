@@ -42,6 +42,16 @@ def require(*programs):
             pytest.skip(f"{program} is not installed")
 
 
+@functools.cache
+def has_sanitizers(compiler):
+    """Clang's runtime for them is a package of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [compiler, *SANITIZED, "-x", "c", "-", "-o", Path(folder, "empty")]
+        return not subprocess.run(
+            command, input=b"int main(void) { return 0; }", capture_output=True
+        ).returncode
+
+
 def run(*command, folder=None):
     result = subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -108,6 +118,8 @@ def exported(name):
 def compiled(folder, compiler="cc", *flags):
     """The program that replays requests on the export in `folder`."""
     require(compiler)
+    if SANITIZED[0] in flags and not has_sanitizers(compiler):
+        pytest.skip(f"{compiler} has no sanitizers")
     program = scratch() / "replay"
     sources = [path for path in Path(folder).glob("it*.c") if path.stem in ("it", "it_tables")]
     driver = Path(__file__).with_name("native_replay.c")

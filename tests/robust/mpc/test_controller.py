@@ -59,8 +59,9 @@ def test_the_start_is_the_last_plan_shifted_by_the_time_that_has_passed(starts):
     controller.step({"h": 1})
     assert starts[-1] == pytest.approx(later[[1, 2, 3, 4, 4]])
     controller.reset()
+    earlier = len(starts)
     controller.step({"h": 1})
-    assert starts[-1] == pytest.approx(starts[0])
+    assert starts[earlier] == pytest.approx(starts[0])
 
 
 def test_a_failure_falls_back_and_leaves_no_trace(starts):
