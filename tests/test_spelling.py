@@ -159,7 +159,7 @@ def test_a_controller_of_one_objective_gives_the_riccati_plan(plant, spelling):
     ("kind", "objectives", "method"),
     [
         ("stable", 4, None),
-        ("stable", 2, "multiple_shooting"),
+        pytest.param("stable", 2, "multiple_shooting", marks=pytest.mark.slow),
         ("unstable", 2, None),
         pytest.param("both", 2, None, marks=pytest.mark.slow),
         *(

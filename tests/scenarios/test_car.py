@@ -108,6 +108,7 @@ def test_the_whole_paper_library_reaches_them_and_drives_a_lap(tmp_path):
     assert drive(HybridMPC(PAPER, library), load_track("heron-park")).lap_time
 
 
+@pytest.mark.slow
 def test_the_preference_trades_distance_for_time_and_the_plant_is_the_world_model():
     track, mpc = load_track("paddock"), RobustMPC(PREVIEW, car.uncertainty())
     laps = [drive(mpc, track, preference=(safety, 1 - safety)) for safety in (0.9, 0.5, 0.1)]
@@ -123,6 +124,7 @@ def test_the_preference_trades_distance_for_time_and_the_plant_is_the_world_mode
         assert abs(row[7]) == pytest.approx(np.linalg.norm(line - row[1:3], axis=1).min(), abs=3e-3)
 
 
+@pytest.mark.slow
 def test_only_the_robust_car_stays_in_a_corridor_that_binds():
     now = {"d": 0, "xi": 0.14, "vy": -4.3, "r": 0.6, "kappa": 0.02, "left": 1, "right": 1}
     mpc = RobustMPC(PREVIEW, car.uncertainty(), preference=(0.2, 0.8))

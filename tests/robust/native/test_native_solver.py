@@ -47,7 +47,8 @@ def rank(name, now, preference, plan, duration):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        *((name, "single_shooting") for name in ("rover", "crane", "ferry")),
+        *((name, "single_shooting") for name in ("rover", "crane")),
+        pytest.param("ferry", "single_shooting", marks=SLOW),
         ("crane", "multiple_shooting"),
         *(pytest.param(name, "multiple_shooting", marks=SLOW) for name in ("rover", "ferry")),
     ],

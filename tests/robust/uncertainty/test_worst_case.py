@@ -71,6 +71,7 @@ def test_closed_forms_on_a_large_box_an_ellipsoid_and_a_list():
         assert len(best.outcomes) < 40
 
 
+@pytest.mark.slow
 def test_the_robust_plan_keeps_its_limit_in_every_draw():
     problem, box = resonator(), Box(k=(-0.2, 1.2))
     report = audit(problem, box, None, solve_minmax(problem, box))

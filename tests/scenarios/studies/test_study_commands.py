@@ -78,6 +78,7 @@ def test_a_study_prints_its_findings(command):
     assert pd.read_csv("here/dominance/plans.csv")["efficient"].tolist() == [0, 1, 0, 1]
 
 
+@pytest.mark.slow
 def test_compare_gives_each_method_the_laps_that_drive_would(command):
     code, output, _ = command("compare", "--quick", "--workers", 1, "--json")
     found, laps = json.loads(output), pd.read_csv("out/compare/laps.csv")
