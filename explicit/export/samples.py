@@ -1,6 +1,5 @@
 """States and parameters that are typical of an exported controller's use."""
 
-import casadi as ca
 import numpy as np
 
 from ocp.checks import Array
@@ -21,10 +20,7 @@ def typical_givens(model: Model, now: Now) -> Array:
 def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator) -> Array:
     """Givens with each state moved by up to half its `reach`, within its bounds."""
     states, parameters = np.split(typical, [model.states.size])
-    bounds = ca.Function(
-        "bounds", [model.point.parameter], [model.states.lower, model.states.upper]
-    )
-    lower, upper = (side.full().ravel() for side in bounds(parameters))
+    lower, upper = (side.full().ravel() for side in model.state_bounds(parameters))
     spread = np.minimum(reach[: len(states)], np.abs(upper - lower) / 2) / 2
     centre = np.clip(states, lower + spread, upper - spread)
     return np.concatenate([centre + spread * rng.uniform(-1, 1, len(states)), parameters])

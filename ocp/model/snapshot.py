@@ -32,6 +32,9 @@ class Model(System):
         self.control_bounds = ca.Function(
             "control_bounds", [self.point.parameter], [self.controls.lower, self.controls.upper]
         )
+        self.state_bounds = ca.Function(
+            "state_bounds", [self.point.parameter], [self.states.lower, self.states.upper]
+        )
         self._built: dict[object, Any] = {}
         self._statement, self._variants = statement, {self.scheme: self}
 

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-import casadi as ca
 import numpy as np
 
 from .. import checks
@@ -147,9 +146,7 @@ def describe_choices(situation: Situation, accuracy: Accuracy) -> dict[str, Any]
 def _within_bounds(found: Trajectory) -> Array:
     """The nominal variables, less what a solver's tolerance leaves of a state beyond its bound."""
     variables, rows = found.variables[0].copy(), found.rows
-    sides = ca.Function(
-        "sides", [found.model.point.parameter], [found.model.states.lower, found.model.states.upper]
-    )
+    sides = found.model.state_bounds
     for row in np.flatnonzero(found.excess[0] > 0):
         if (state := rows.limits[row].state) is not None:
             node = rows.nodes[row]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
 from ..checks import Array
@@ -65,7 +64,6 @@ class Situation:
 def typical_conditions(model: Model) -> Conditions:
     """The defaults. Without one a parameter is 1, and a state as near to 0 as its bounds allow."""
     parameter = np.nan_to_num(model.parameters.defaults, nan=1.0)
-    sides = ca.Function("sides", [model.point.parameter], [model.states.lower, model.states.upper])
-    nearest = np.clip(0.0, *(side.full().ravel() for side in sides(parameter)))
+    nearest = np.clip(0.0, *(side.full().ravel() for side in model.state_bounds(parameter)))
     state = np.where(np.isnan(model.states.defaults), nearest, model.states.defaults)
     return Conditions(state, np.tile(parameter, (model.steps + 1, 1)), model.controls.defaults)

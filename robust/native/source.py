@@ -86,7 +86,7 @@ def _files(model: Model, method: Method | None) -> list[str]:
         files |= {
             f"integrator/chain.c integrator/{integrator}_chain.c": integrator,
             "multiple_shooting/path.c": lifts,
-            "sqp/blocks.c sqp/attempt.c": True,
+            "sqp/vectors.c sqp/blocks.c sqp/attempt.c": True,
             " ".join(f"{method}/{name}" for name in _OWN_FILES[method].split()): True,
             f"sqp/iterates.c {method}/step.c": True,
             "sqp/line_search.c sqp/sqp.c sqp/escapes.c sqp/refine.c": True,

@@ -33,17 +33,6 @@ static int handed_from(int node, int slot) {
     return node < STEPS - 1 && slot < AT_SHARED + BEFORE ? slot + BEFORE : slot;
 }
 
-static void add_scaled(double *restrict sum, double factor, const double *restrict vector) {
-    for (int j = 0; j < WIDTH; ++j) sum[j] += factor * vector[j];
-}
-
-static double dot(const double *a, const double *b) {
-    double sums[4] = {0};
-    for (int j = 0; j < WIDTH; j += 4)
-        for (int i = 0; i < 4; ++i) sums[i] += a[j + i] * b[j + i];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
-}
-
 /* One scenario's part of pull_rows. */
 static void pull_scenario(const double *restrict slopes, const double *restrict next,
                           double *restrict states, double *restrict shared) {

@@ -3,10 +3,6 @@
  * A node's vector holds the state of each scenario, and then what they share: the inputs before
  * and after, and a free duration. */
 
-#define SHARED (VARIABLES - STATES)
-#define AT_SHARED (SCENARIOS * STATES)
-#define SIZE (AT_SHARED + SHARED)
-#define WIDTH ((SIZE + 3) / 4 * 4) /* vectors are padded with zeros, to be vectorised whole */
 /* Where one of a scenario's variables is in that vector. */
 #define SLOT(scenario, variable) \
     ((variable) + ((variable) < STATES ? (scenario) * STATES : AT_SHARED - STATES))

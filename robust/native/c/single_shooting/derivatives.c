@@ -1,8 +1,6 @@
 /* The lines' gradients and the Lagrangian's Hessian, condensed onto the decision.
  * Each decision variable is counted in its own `unit`. */
 
-#define WIDTH ((DECISION + 3) / 4 * 4) /* vectors are padded with zeros, to be vectorised whole */
-
 typedef struct {
     double slopes[BLOCKS * SOME(SLOPES) * LANES];
     double weights[BLOCKS * OUTPUTS * LANES];
@@ -12,17 +10,6 @@ typedef struct {
     double unit[DECISION];
     Chain chain;
 } Derivatives;
-
-static void add_scaled(double *restrict sum, double factor, const double *restrict vector) {
-    for (int j = 0; j < WIDTH; ++j) sum[j] += factor * vector[j];
-}
-
-static double dot(const double *a, const double *b) {
-    double sums[4] = {0};
-    for (int j = 0; j < WIDTH; j += 4)
-        for (int i = 0; i < 4; ++i) sums[i] += a[j + i] * b[j + i];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
-}
 
 /* Sets the gradients of a node's variables; those of its state come from the node before. */
 static void enter_node(Derivatives *d, int node) {

@@ -1,0 +1,21 @@
+/* The vectors of a step: a node's with multiple shooting, and else the whole decision's. */
+
+#if MULTIPLE_SHOOTING
+#define SHARED (VARIABLES - STATES)
+#define AT_SHARED (SCENARIOS * STATES)
+#define SIZE (AT_SHARED + SHARED)
+#else
+#define SIZE DECISION
+#endif
+#define WIDTH ((SIZE + 3) / 4 * 4) /* vectors are padded with zeros, to be vectorised whole */
+
+static void add_scaled(double *restrict sum, double factor, const double *restrict vector) {
+    for (int j = 0; j < WIDTH; ++j) sum[j] += factor * vector[j];
+}
+
+static double dot(const double *a, const double *b) {
+    double sums[4] = {0};
+    for (int j = 0; j < WIDTH; j += 4)
+        for (int i = 0; i < 4; ++i) sums[i] += a[j + i] * b[j + i];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
