@@ -17,7 +17,8 @@ from robust.mpc import Choice, Controller
 from robust.uncertainty import Uncertainty
 
 from ..library import Library, Neighbourhood
-from .lookup import Lookup
+from .compiled_lookup import CompiledLookup
+from .lookup import Lookup, clamping_remarks
 
 
 class ExplicitMPC(Controller):
@@ -98,7 +99,6 @@ class HybridMPC(RobustMPC):
         **settings: Any,
     ) -> None:
         self.lookup = Lookup.read(problem, library, blend, tables)
-        self._needs_rk4 = settings.get("solver") == "native"
         super().__init__(problem, uncertainty or Samples(self.lookup.library.scenarios), **settings)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -106,14 +106,17 @@ class HybridMPC(RobustMPC):
         self.lookup.library.check(self.problem)  # a copy opens the file anew
 
     def _first_model(self, problem: Problem) -> Model:
-        built = self.lookup.library.store.as_built(model_of(problem))
-        return model_of(problem) if built.implicit and self._needs_rk4 else built
+        return self.lookup.library.store.as_built(model_of(problem))
 
-    def _choose(
+    def _offer_in_c(self) -> CompiledLookup:
+        return CompiledLookup(self.lookup, self.setup.model)
+
+    def _choose_by_ipopt(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
         self._around = self.lookup.around(situation.conditions)
-        return _flagged(super()._choose(situation, preference, deadline, earlier), self._around)
+        choice = super()._choose_by_ipopt(situation, preference, deadline, earlier)
+        return _flagged(choice, self._around)
 
     def _offered(self, situation: Situation, preference: Array) -> dict[str, Start]:
         wanted = {"the library's plan": preference}
@@ -129,5 +132,4 @@ class HybridMPC(RobustMPC):
 def _flagged(choice: Choice, around: Neighbourhood) -> Choice:
     if not around.outside:
         return choice
-    note = f"clamped to the grid, since outside it in {', '.join(around.outside)}"
-    return replace(choice, remarks=f"; {note}", clamped=True)
+    return replace(choice, remarks=clamping_remarks(around.outside), clamped=True)

@@ -35,3 +35,7 @@ class Lookup:
     def around(self, conditions: Conditions) -> Neighbourhood:
         givens = representative(conditions)
         return Neighbourhood(self.library.store, givens, self.blend, self.tables)
+
+
+def clamping_remarks(outside: list[str]) -> str:
+    return f"; clamped to the grid, since outside it in {', '.join(outside)}"

@@ -9,12 +9,11 @@ from ocp import checks
 from ocp.checks import Array
 from ocp.model import Model, Now, model_of, over_horizon, require_unedited
 from ocp.solver import Guess, Held
-from ocp.transcription import Method
 from robust import RobustMPC
 from robust.mpc import Controller
-from robust.native import Options, require_expressible
+from robust.native import Design, Options, require_expressible
 
-from ..control import ExplicitMPC, HybridMPC
+from ..control import ExplicitMPC, HybridMPC, Lookup
 from ..library import Library
 from .held_choices import hold_choices
 
@@ -35,9 +34,6 @@ class Blueprint:
 
     twin: Controller
     held: Held
-    library: Library | None
-    blend: str
-    tables: str
     options: Options | None
     guess: Array
 
@@ -53,13 +49,13 @@ class Blueprint:
             "reference": reference,
             "scales": scales,
         }
-        library, blend = None, ""
+        library = None
         if isinstance(mpc, ExplicitMPC | HybridMPC):
-            library, blend = mpc.lookup.library, mpc.lookup.blend
-            settings |= {"library": library, "blend": blend, "tables": tables}
+            library = mpc.lookup.library
+            settings |= {"library": library, "blend": mpc.lookup.blend, "tables": tables}
         if isinstance(mpc, ExplicitMPC):
             twin: Controller = ExplicitMPC(mpc.problem, **settings)
-            return cls(twin, hold_choices(twin, library, now), library, blend, tables, None, guess)
+            return cls(twin, hold_choices(twin, library, now), None, guess)
         _fill_guess(setup.model, mpc.solving.guess, guess)
         # IPOPT's options and its way of shooting do not change the problem that is solved.
         is_native = mpc.solving.solver == "native"
@@ -77,20 +73,27 @@ class Blueprint:
             mpc.problem, solver="native", **settings
         )
         held = hold_choices(twin, library, now)
-        return cls(twin, held, library, blend, tables, Options.read(options), guess)
+        return cls(twin, held, Options.read(options), guess)
 
     @property
     def model(self) -> Model:
         return self.held.model
 
     @property
-    def method(self) -> Method | None:
-        """How it solves, if it does."""
-        return None if self.options is None else self.held.method
+    def lookup(self) -> Lookup | None:
+        return self.twin.lookup if isinstance(self.twin, ExplicitMPC | HybridMPC) else None
 
     @property
-    def takes_a_mean(self) -> bool:
-        return isinstance(self.twin, RobustMPC) and self.twin.solving.formulation.takes_a_mean
+    def library(self) -> Library | None:
+        return self.lookup.library if self.lookup else None
+
+    @property
+    def design(self) -> Design:
+        scenarios = len(self.twin.offsets)
+        if not isinstance(self.twin, RobustMPC):
+            return Design(self.model, scenarios, None)
+        mean = self.twin.solving.formulation.takes_a_mean
+        return Design(self.model, scenarios, self.held.method, mean)
 
     @property
     def kind(self) -> str:

@@ -13,7 +13,7 @@ from . import footprint, names, sources
 from .blueprint import Blueprint
 from .destination import check_folder, staged
 from .report import ExportReport
-from .tables import Tables, write_tables
+from .table_file import Tables, write_tables
 from .vectors import make_vectors
 
 

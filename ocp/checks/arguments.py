@@ -119,6 +119,8 @@ def place(what: str, kind: str, given: Mapping[str, Any], places: Mapping[str, s
 
 def number(what: str, value: Any) -> float:
     """`value` as one finite float."""
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     return float(vector(what, value, 1)[0])
 
 

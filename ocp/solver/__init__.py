@@ -9,7 +9,7 @@ from .judge import USELESS, Verdict, difficulty, judge
 from .nlp import typical_size
 from .nominal_solve import solve
 from .solution import Signals, Solution, by_objective, describe_choices
-from .tuning import Held, Tuner
+from .tuning import Held, Leeway, Tuner
 
 __all__ = [
     "INFEASIBLE",
@@ -19,6 +19,7 @@ __all__ = [
     "Attempt",
     "Guess",
     "Held",
+    "Leeway",
     "Options",
     "Origin",
     "Signals",

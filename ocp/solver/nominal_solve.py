@@ -97,7 +97,7 @@ def solve(
 
     tuner = Tuner.for_one_call("solve", model, method)
     found, situation, verdict = tuner.settle_or_raise(situation, in_units_of_the_cost, guess)
-    return Solution(found, describe_choices(situation, verdict.accuracy))
+    return Solution(found, describe_choices(situation, verdict.accuracy.error))
 
 
 def _merit(settings: Array, found: Trajectory) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..model import Model, component_labels
-from ..transcription import Accuracy, Collocation, Situation, Trajectory
+from ..transcription import Collocation, Situation, Trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,7 +123,7 @@ class Solution(Signals):
         )
 
 
-def describe_choices(situation: Situation, accuracy: Accuracy) -> dict[str, Any]:
+def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
     """The `choices` of a result."""
     model, scales, method = situation.model, situation.scales, situation.method
     labels = model.states.labels + model.algebraics.labels + model.controls.labels
@@ -139,7 +139,7 @@ def describe_choices(situation: Situation, accuracy: Accuracy) -> dict[str, Any]
         "scales": dict(
             zip(labels, [*scales.variables.tolist(), *scales.controls.tolist()], strict=True)
         ),
-        "error": accuracy.error,
+        "error": error,
     }
 
 

@@ -6,13 +6,14 @@ from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout
 from .methods import Collocation, Method, read_method
 from .program import Program
-from .scale_probes import Sizes, probe_sizes, scales_for
+from .scale_probes import LEAST_SHARE, Sizes, probe_sizes, scales_for
 from .scales import Scales
 from .situation import Situation, typical_conditions
 from .trajectory import FEASIBILITY_TOLERANCE, Duals, Readout, Rollout, Trajectory
 
 __all__ = [
     "FEASIBILITY_TOLERANCE",
+    "LEAST_SHARE",
     "LITTLE_GROWTH",
     "OUT_OF_REACH",
     "Accuracy",

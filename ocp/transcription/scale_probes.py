@@ -25,7 +25,7 @@ _ORDINARY = 32.0
 # A limit is held to a tolerance, so it keeps the scale 1 for as long as a solver can meet that.
 _ORDINARY_LIMIT = 1000.0
 # What varies little about a large value is still resolved no finer than this share of it.
-_LEAST_SHARE = 1e-3
+LEAST_SHARE = 1e-3
 _ROUNDING, _TOUCHING = 1e-13, 1e-5
 _RUNG, _LONGEST = 8.0, 1e14
 # A gain that ends this far short of doubling a cost comes from a slope that happens to be flat.
@@ -88,7 +88,7 @@ def probe_sizes(situation: Situation, growth: float, deadline: float) -> Sizes:
 def scales_for(sizes: Sizes, along: Trajectory) -> Scales:
     """The declared scales, and else those of `sizes`. Limits are measured `along` a trajectory."""
     model, states = along.model, along.model.states.size
-    least = _LEAST_SHARE * Accuracy(along).pushed(sizes.variables[:states])
+    least = LEAST_SHARE * Accuracy(along).pushed(sizes.variables[:states])
     least = np.append(np.where(least > 0, least, np.nan), np.full(model.algebraics.size, np.nan))
     sizes = sizes._replace(variables=np.fmax(sizes.variables, least))
     declared = Sizes(
@@ -249,7 +249,7 @@ def _sensitivities(model: Model) -> Buffered:
 
 
 def _size(spread: Array, magnitude: Array) -> Array:
-    size = np.fmax(spread, _LEAST_SHARE * magnitude)
+    size = np.fmax(spread, LEAST_SHARE * magnitude)
     return np.where((size > 0) & np.isfinite(size), size, np.nan)
 
 

@@ -158,7 +158,7 @@ def solve_minmax(
 
     while True:
         last, situation, verdict = tuner.settle_or_raise(situation, solve, guess)
-        choices = describe_choices(situation, verdict.accuracy)
+        choices = describe_choices(situation, verdict.accuracy.error)
         if broken := aims[-1].broken_caps(model, last):
             raise SolveError(f"The objective {broken}. Loosen the bound.")
         if not searches:

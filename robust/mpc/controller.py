@@ -3,7 +3,7 @@
 import time as clock
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -89,6 +89,20 @@ class Choice:
     """What the status ends with, whatever the verdict."""
 
 
+class Past(Protocol):
+    """What a controller knows of its earlier steps."""
+
+    @property
+    def next_time(self) -> float: ...
+
+    def completed(self, now: Conditions) -> Conditions:
+        """`now` with the input that is in force, and for how long."""
+
+
+def last_words(remarks: str, overrun: bool) -> str:
+    return f"{remarks}; overran the time limit" if overrun else remarks
+
+
 class Controller(ABC):
     """The base of the controllers."""
 
@@ -109,7 +123,8 @@ class Controller(ABC):
             Frame.read(model, reference, scales),
             np.inf if time_limit is None else checks.positive("time_limit", time_limit),
         )
-        self._last: Memory | None = None
+        self._last: Past | None = None
+        self._last_preference: tuple[object, Array] = None, self.setup.preference
         self._tuner = tuner
 
     @property
@@ -132,7 +147,6 @@ class Controller(ABC):
         self._last = None
         self._tuner.forget()
 
-    @passing_signals()
     def step(
         self, now: Now = None, preference: Numbers | None = None, *, time: float | None = None
     ) -> Step:
@@ -149,17 +163,26 @@ class Controller(ABC):
             were applied. By default 0 at first, and then one step later each call.
         """
         began = clock.perf_counter()
-        model, last = self.setup.model, self._last
+        return self._step(now, *self._read_call(preference, time), began)
+
+    def _read_call(self, preference: Numbers | None, time: float | None) -> tuple[Array, float]:
+        model = self.setup.model
         require_unedited(self._problem, model, "controller")
-        weights = (
-            self.setup.preference
-            if preference is None
-            else self._read_preference(model, preference)
-        )
+        given, weights = self._last_preference
+        if preference is None:
+            weights = self.setup.preference
+        elif preference is not given:
+            weights = self._read_preference(model, preference)
+            if type(preference) is tuple:  # which cannot change
+                self._last_preference = preference, weights
         if time is None:
-            time = last.next_time if last else 0.0
-        conditions = read_conditions(model, now, checks.number("time", time))
-        self._begin_step()
+            return weights, self._last.next_time if self._last else 0.0
+        return weights, checks.number("time", time)
+
+    @passing_signals()
+    def _step(self, now: Now, weights: Array, time: float, began: float) -> Step:
+        model, last = self.setup.model, self._last
+        conditions = read_conditions(model, now, time)
         deadline = began + self.setup.time_limit
         choice, situation, verdict = self._tuner.settle(
             self._situation(last.completed(conditions) if last else conditions),
@@ -171,10 +194,9 @@ class Controller(ABC):
             status = f"using {choice.source}, though {verdict.fault}"
         elif verdict.blows_up and not choice.failed:
             status += f"; {verdict.fault}"
-        if found.model is not model_of(self._problem):
-            status += f"; integrated with {found.model.scheme}"
-        self._remember(choice)
-        choices = describe_choices(situation, verdict.accuracy)
+        status += self._remarks_on(found.model)
+        self._remember(choice, situation)
+        choices = describe_choices(situation, verdict.accuracy.error)
         seconds = clock.perf_counter() - began
         overrun = seconds > self.setup.time_limit
         return Step(
@@ -182,7 +204,7 @@ class Controller(ABC):
             plan=found.plan.copy(),
             duration=found.duration,
             success=choice.success and not verdict.fault,
-            status=status + choice.remarks + ("; overran the time limit" if overrun else ""),
+            status=status + last_words(choice.remarks, overrun),
             worst_case=by_objective(model, found.costs.max(axis=0)),
             outcomes=model.signs * found.costs,
             violation=found.reported_shortfall,
@@ -197,10 +219,10 @@ class Controller(ABC):
         """The model with the integrator to begin from."""
         return model_of(problem)
 
-    def _begin_step(self) -> None:  # noqa: B027 (not every controller has something to do)
-        pass
+    def _remarks_on(self, model: Model) -> str:
+        return "" if model is model_of(self._problem) else f"; integrated with {model.scheme}"
 
-    def _remember(self, choice: Choice) -> None:
+    def _remember(self, choice: Choice, situation: Situation) -> None:
         self._last = Memory.of(choice.trajectory)
 
     def _foreseen(self) -> list[Situation]:

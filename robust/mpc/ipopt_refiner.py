@@ -1,7 +1,5 @@
 """A controller's solve at one step, on IPOPT, with what to do when it fails."""
 
-from typing import Protocol
-
 import numpy as np
 
 from ocp.checks import Array
@@ -24,28 +22,6 @@ GUESS = "the guess"
 _TOLERANCE = 1e-6
 
 
-class Refiner(Protocol):
-    """An online solver. It never raises for a failure of its own."""
-
-    def prepare(self, situation: Situation) -> None:
-        """Build now what a step in a like situation needs."""
-
-    def reset(self) -> None: ...
-
-    def refine(
-        self,
-        situation: Situation,
-        preference: Array,
-        deadline: float,
-        warm: dict[str, Start],
-    ) -> Choice:
-        """The best plan from the `warm` starts, which a status calls by their keys.
-
-        The guess serves when there are none or they fail. `deadline` is a reading of
-        `time.perf_counter`.
-        """
-
-
 class IpoptRefiner:
     """Tries the warm starts, best first, then the guess, and falls back on the best of them."""
 
@@ -60,7 +36,8 @@ class IpoptRefiner:
             timed=bool(np.isfinite(setup.time_limit)),
         )
 
-    def prepare(self, situation: Situation) -> None:
+    def build(self, situation: Situation) -> None:
+        """Build now what a step in a like situation needs."""
         self._minmax.prepare(situation, self._frame)
 
     def reset(self) -> None:
@@ -73,6 +50,10 @@ class IpoptRefiner:
         deadline: float,
         warm: dict[str, Start],
     ) -> Choice:
+        """The best plan from the `warm` starts, which a status calls by their keys.
+
+        `deadline` is a reading of `time.perf_counter`. A failure of the solver does not raise.
+        """
         self._minmax.deadline = deadline
         starts = dict(warm)
         # An unstable plant's last plan can lie in a poor basin that shifting never leaves, such

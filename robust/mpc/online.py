@@ -9,16 +9,17 @@ import numpy as np
 from ocp import Problem, checks
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Conditions, Model
+from ocp.model import Conditions, Model, Now
 from ocp.solver import Guess, Options, Start, Tuner, read_options
 from ocp.transcription import Method, Situation
 
 from ..minmax import Distance, Formulation, for_more_scenarios
+from ..native import Offer
 from ..uncertainty import prepare_search, search_worst
-from .controller import Choice, Controller
-from .ipopt_refiner import IpoptRefiner, Refiner
+from .controller import Choice, Controller, Step
+from .ipopt_refiner import IpoptRefiner
 from .memory import Memory
-from .native_refiner import NativeRefiner
+from .native_stepper import NativeStepper
 from .scenarios import Changing, Scenarios
 from .setup import Solving
 
@@ -98,14 +99,17 @@ class RobustMPC(Controller):
             method = "multiple_shooting"  # its first step is the longer and the surer
         tuner, offsets = Tuner(model, method, solver=solver), self._scenarios.offsets
         super().__init__(problem, offsets, preference, reference, scales, tuner, time_limit)
-        refiner = NativeRefiner if solver == "native" else IpoptRefiner
-        self._refiner: Refiner = refiner(self.setup, self.solving)
+        self._refiner = (
+            NativeStepper(self.setup, self.solving, self._offer_in_c())
+            if solver == "native"
+            else IpoptRefiner(self.setup, self.solving)
+        )
         self._last_good: Memory | None = None
-        self._prepare()
+        self._build()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._prepare()
+        self._build()
 
     @property
     def uncertainty(self) -> Changing:
@@ -121,7 +125,7 @@ class RobustMPC(Controller):
         self._scenarios.adopt(uncertainty)
         self._offsets = self._scenarios.offsets
         if self._scenarios.layout != built_for:
-            self._prepare()
+            self._build()
 
     def reset(self) -> None:
         super().reset()
@@ -132,30 +136,54 @@ class RobustMPC(Controller):
     def _read_preference(self, model: Model, preference: Numbers | None) -> Array:
         return self.solving.formulation.preference(model, preference)
 
-    def _begin_step(self) -> None:
+    def _step(self, now: Now, weights: Array, time: float, began: float) -> Step:
         if callable(self.uncertainty):
-            self._scenarios.adopt(self.uncertainty)
+            with passing_signals():
+                self._scenarios.adopt(self.uncertainty)
+            self._offsets = self._scenarios.offsets
+        if isinstance(self._refiner, NativeStepper) and (
+            step := self._refiner.routine_step(now, weights, time, self._offsets, began)
+        ):
+            return step
+        return super()._step(now, weights, time, began)
 
     def _situation(self, conditions: Conditions) -> Situation:
         return Situation(
             self.setup.model, conditions, self._scenarios.offsets, self._scenarios.layout
         )
 
-    def _prepare(self) -> None:
+    def _build(self) -> None:
         # With a time limit, a step cannot afford to build for multiple shooting either.
         for situation in self._foreseen()[: 1 + np.isfinite(self.setup.time_limit)]:
-            self._refiner.prepare(situation)
+            self._refiner.build(situation)
             if self._scenarios.searches:
                 prepare_search(situation.model, self._scenarios.region)
 
-    def _remember(self, choice: Choice) -> None:
-        super()._remember(choice)
-        if not choice.failed:
-            self._last_good = self._last
+    def _remember(self, choice: Choice, situation: Situation) -> None:
+        if isinstance(self._refiner, IpoptRefiner):
+            self._last = memory = Memory.of(choice.trajectory)
+            self._last_good = self._last_good if choice.failed else memory
+            return
+        self._last = self._refiner
+        self._refiner.keep()
+        if standing := self._tuner.standing(situation):
+            self._refiner.settle(*standing, self._remarks_on(standing[0].model))
 
     def _choose(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
+        if isinstance(self._refiner, NativeStepper):
+            return self._refiner.choose(situation, preference, deadline, bool(earlier))
+        return self._choose_by_ipopt(situation, preference, deadline, earlier)
+
+    def _offer_in_c(self) -> Offer | None:
+        """What gives the native solver its starts beside the last plan."""
+        return None
+
+    def _choose_by_ipopt(
+        self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
+    ) -> Choice:
+        assert isinstance(self._refiner, IpoptRefiner)
         # An earlier round of this step may have found further scenarios.
         if self._scenarios.searches:
             situation = replace(situation, offsets=self._scenarios.offsets)
@@ -170,12 +198,13 @@ class RobustMPC(Controller):
         return choice
 
     def _offered(self, situation: Situation, preference: Array) -> dict[str, Start]:
-        """Starts beside the last plan, by the name that a status gives them."""
+        """IPOPT's starts beside the last plan, by the name that a status gives them."""
         return {}
 
     def _against_the_worst(
         self, situation: Situation, preference: Array, deadline: float, choice: Choice
     ) -> Choice:
+        assert isinstance(self._refiner, IpoptRefiner)
         for rounds_left in range(_MOST_ROUNDS, -1, -1):
             if not choice.success:
                 break

@@ -1,18 +1,26 @@
-"""The native solver: SQP in C, which runs in Python and in exported controllers alike."""
+"""The native solver, and a controller's step around it: the same C in Python and in exports."""
 
 from . import emit
-from .solver import Ending, NativeSolver, Options
-from .source import core_source, require_method, shipped
-from .stages import flow_source, integrator_of, require_expressible
+from .along import evaluate_along
+from .binding import FLAGS, Binding, Offer, Status
+from .options import Options
+from .request import Request
+from .source import Design, controller_source, core_source, header_source, require_method, shipped
+from .stages import require_expressible
 
 __all__ = [
-    "Ending",
-    "NativeSolver",
+    "FLAGS",
+    "Binding",
+    "Design",
+    "Offer",
     "Options",
+    "Request",
+    "Status",
+    "controller_source",
     "core_source",
     "emit",
-    "flow_source",
-    "integrator_of",
+    "evaluate_along",
+    "header_source",
     "require_expressible",
     "require_method",
     "shipped",

@@ -1,15 +1,18 @@
-"""The C of a model and its solver, as one text."""
+"""The C of a model, its solver and its controller, as one text."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ocp.checks import Array
 from ocp.compiled import package_source
 from ocp.model import Model
-from ocp.transcription import OUT_OF_REACH, Method
+from ocp.solver import USELESS
+from ocp.transcription import OUT_OF_REACH, Method, transient_weight
 
 from ..minmax import AUGMENTATION, LEAST_WEIGHT
 from . import emit
-from .stages import integrator_of, model_source
+from .stages import flow_source, integrator_of, model_source
 
 _MOST_DENSE_VARIABLES = 400
 _OWN_FILES: dict[Method, str] = {
@@ -21,13 +24,22 @@ _OWN_FILES: dict[Method, str] = {
 _SCATTERED = 2
 
 
+class Design(NamedTuple):
+    """All that the C of a controller is written for. Without a `method` it solves nothing."""
+
+    model: Model
+    scenarios: int
+    method: Method | None
+    expectation: bool = False
+    """Whether the mean over the scenarios stands in for their worst case."""
+
+    @property
+    def lifts(self) -> bool:
+        return self.method == "multiple_shooting"
+
+
 def shipped(name: str) -> str:
     return package_source("robust.native", name)
-
-
-def most_starts(model: Model) -> int:
-    """A library's plan and its best for each objective, the last plan, and this step's first."""
-    return len(model.objectives) + 3
 
 
 def require_method(model: Model, method: Method | None) -> None:
@@ -45,13 +57,56 @@ def require_method(model: Model, method: Method | None) -> None:
         )
 
 
-def core_source(
-    model: Model, scenarios: int, method: Method | None, expectation: bool = False
-) -> str:
-    """What evaluates plans, and with a `method` what refines them. It needs prelude.h before it.
+def header_source(design: Design, workspace_bytes: int, has_library: bool = False) -> str:
+    """c/controller/controller.h, in which `@indices@` is left for the names of the problem."""
+    model = design.model
+    sizes = emit.defines(
+        PMPC_STATES=model.states.size,
+        PMPC_PARAMETERS=model.parameters.size,
+        PMPC_CONTROLS=model.controls.size,
+        PMPC_OBJECTIVES=len(model.objectives),
+        PMPC_STEPS=model.steps,
+        PMPC_PLAN_ROWS=model.plan_rows,
+        PMPC_HAS_LIBRARY=has_library,
+        PMPC_HAS_SOLVER=design.method is not None,
+        PMPC_WORKSPACE_BYTES=workspace_bytes,
+    )
+    return shipped("controller/controller.h").replace("@sizes@", sizes)
 
-    With `expectation`, the mean over the scenarios stands in for their worst case.
-    """
+
+def controller_source(design: Design) -> str:
+    """A whole step. It needs prelude.h and the header before it."""
+    model, is_implicit = design.model, integrator_of(design.model) == "radau"
+    constants = emit.defines(
+        INTEGRATES=not model.discrete,
+        MOST_DRIFT=USELESS[0],
+        MOST_COST_DRIFT=USELESS[1],
+        TRANSIENT=transient_weight(model) * model.implicit,
+    )
+    tables = {
+        "default_givens": model.givens.defaults,
+        "objective_signs": model.signs,
+        "declared_limit_scales": [limit.scale for limit in model.all_limits],
+    }
+    files = ["judge/errors.c"]
+    if not model.discrete:
+        tables["declared_cost_scales"] = [float(one.scale or 0) for one in model.objectives]
+        own = ["radau_check"] if is_implicit else ["stability", "rk4_check"]
+        files += [f"judge/{name}.c" for name in ("ranges", "matrices", "accuracy", *own)]
+    steps = ["memory", "call", *["starts"] * (design.method is not None), "controller"]
+    return "\n".join(
+        [
+            core_source(design),
+            constants + "".join(emit.table("double", *table) for table in tables.items()),
+            "" if model.discrete else model.built_once("flow source", lambda: flow_source(model)),
+            *map(shipped, [*files, *(f"controller/{name}.c" for name in steps)]),
+        ]
+    )
+
+
+def core_source(design: Design) -> str:
+    """What evaluates plans, and with a method what refines them. It needs prelude.h before it."""
+    model, scenarios, method, expectation = design
 
     def write() -> str:
         constants = emit.defines(
@@ -64,10 +119,10 @@ def core_source(
         if method is not None:
             generated += emit.table("double", "probe_shares", _probe_shares(model))
             generated += emit.table("double", "scattered_shares", _scattered_shares(model))
-            generated += emit.defines(SCATTERED=_SCATTERED, MOST_GIVEN_STARTS=most_starts(model))
+            generated += emit.defines(SCATTERED=_SCATTERED)
         return "\n".join([generated, *map(shipped, _files(model, method))])
 
-    return model.built_once(("native source", scenarios, method, expectation), write)
+    return model.built_once(("native source", *design[1:]), write)
 
 
 def _files(model: Model, method: Method | None) -> list[str]:

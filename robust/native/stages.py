@@ -163,9 +163,8 @@ class _Node:
         outputs = {
             "flow_values": stack([slope, running]),
             "stage_costs": model.function("stage", model.stage_costs)(*point),
+            "flow_slopes": ca.vec(ca.jacobian(without_tables(slope), state).T),
         }
-        if self.integrator != "radau":
-            outputs["flow_slopes"] = ca.vec(ca.jacobian(without_tables(slope), state).T)
         texts = []
         for name, output in outputs.items():
             graph = emit.Graph([self.fields, stack([state, shift, share])], [output])

@@ -16,6 +16,7 @@ _CHANGED_SIZE, _CHANGED_SCALE = 100.0, 30.0
 # They are also measured before a solve, if a state is this many scales from where they last were,
 # or a parameter this many times farther than it has been.
 _FAR, _NEWLY_VARIED = 100.0, 10.0
+_NO_COST = 1e-150
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,8 @@ class Measured:
         if not found.finite or time.perf_counter() > deadline:
             return self
         shown = Sizes.of(found, situation.actuators.at_rest())
-        floor = np.fmin(np.concatenate(self.least), 1.0)
-        costs = np.sqrt(np.abs(found.outcomes).max(axis=0)) + 1e-150
-        seen = np.append(np.fmax(np.concatenate(shown), floor), costs)
+        costs = np.sqrt(np.abs(found.outcomes).max(axis=0)) + _NO_COST
+        seen = np.append(np.fmax(np.concatenate(shown), self._floor), costs)
         if (
             self.seen is not None
             and (np.maximum(seen, self.seen) <= _CHANGED_SIZE * np.minimum(seen, self.seen)).all()
@@ -80,6 +80,23 @@ class Measured:
         along = held_still(situation) if failed else found
         scales = scales_for(sizes.at_least(least), along)
         return Measured(scales, least, situation.conditions, 0 * self.varied, seen=seen)
+
+    def unsurprising(self) -> list[Array]:
+        """The least and most states, parameters and `seen` that leave these scales as they are."""
+        assert self.seen is not None
+        then, sides = self.conditions, np.array([-1.0, 1.0])
+        reach = _FAR * self.scales.variables[: then.state.size]
+        floor = np.append(self._floor, np.full(len(self.seen) - len(self._floor), _NO_COST))
+        least = np.where(self.seen > _CHANGED_SIZE * floor, self.seen / _CHANGED_SIZE, 0)
+        return [
+            then.state + sides[:, None] * reach,
+            then.parameters + sides[:, None, None] * _NEWLY_VARIED * self.varied,
+            np.array([least, _CHANGED_SIZE * self.seen]),
+        ]
+
+    @property
+    def _floor(self) -> Array:
+        return np.fmin(np.concatenate(self.least), 1.0)
 
     def void_a_solve(self, used: Scales, failed: bool) -> bool:
         """Whether these are so unlike the scales `used` that the result does not stand."""

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from ...checks import Array
 from ...model import Model, Scheme
 from ...transcription import (
     LITTLE_GROWTH,
@@ -93,6 +94,21 @@ class Held:
     method: Method
 
 
+class Leeway(NamedTuple):
+    """What a success may be like for the tuner to keep its choices, and to warn of nothing.
+
+    The arrays hold the least values, and then the most.
+    """
+
+    states: Array
+    parameters: Array
+    sizes: Array
+    """The `Sizes` of the plan, and the root of each objective's largest outcome."""
+    errors: tuple[float, float]
+    growth: float
+    """Of single shooting."""
+
+
 class Tuner:
     """Solves, judges, and solves again until the choices suit the result. It keeps them.
 
@@ -153,6 +169,25 @@ class Tuner:
         choices = self._first_choices(situation)
         return [self._applied(situation, one) for one in (choices, replace(choices, grows=True))]
 
+    def standing(self, situation: Situation) -> tuple[Situation, Leeway] | None:
+        """A `situation` as the next would be solved, and the leeway; None if that is still open."""
+        if held := self._held:
+            sides = np.array([-np.inf, np.inf])
+            anything = sides[:, None], sides[:, None, None], sides[:, None]
+            return _with(situation, held), Leeway(*anything, USELESS, np.inf)
+        choices = self._choices
+        if not (choices and choices.measured and choices.measured.seen is not None):
+            return None
+        tuned, limits = self._applied(situation, choices), [USELESS]
+        limits += [self._allowed_errors(tuned.model)] * self._refines
+        limits += [self._unwarned_errors] * ("integration" not in self._warned)
+        growth = np.inf if "growth" in self._warned else _WARNED_GROWTH
+        states, parameters, sizes = choices.measured.unsurprising()
+        errors = min(one[0] for one in limits), min(one[1] for one in limits)
+        return tuned, Leeway(
+            states, parameters, sizes, errors, growth if self._method else LITTLE_GROWTH
+        )
+
     def settle(
         self,
         situation: Situation,
@@ -164,7 +199,7 @@ class Tuner:
         When `solve` is called again, it also gets its last result, if that is worth starting from.
         """
         if held := self._held:
-            tuned = replace(situation, model=held.model, measured=held.scales, method=held.method)
+            tuned = _with(situation, held)
             result = solve(tuned, [])
             return result, tuned, judge(tuned, result.trajectory)
         choices, earlier, failures = (
@@ -252,14 +287,21 @@ class Tuner:
     def _scheme_for(self, model: Model, accuracy: Accuracy, failed: bool, method: Method) -> Scheme:
         if accuracy.blows_up:
             return self._stable(model, accuracy)
-        allowed = self._needs.errors if model is self._model else _REFINED
-        if self._refines and accuracy.is_worse_than(USELESS if failed else allowed):
+        allowed = USELESS if failed else self._allowed_errors(model)
+        if self._refines and accuracy.is_worse_than(allowed):
             return finer_scheme(model, accuracy.error, isinstance(method, Collocation))
         if self._refines and self._needs.open_loop and not failed and accuracy.drift > _MOST_DRIFT:
             return finer_scheme(
                 model, accuracy.drift * FINE[0] / _MOST_DRIFT, isinstance(method, Collocation)
             )
         return model.scheme
+
+    def _allowed_errors(self, model: Model) -> tuple[float, float]:
+        return self._needs.errors if model is self._model else _REFINED
+
+    @property
+    def _unwarned_errors(self) -> tuple[float, float]:
+        return COARSE[0], max(COARSE[1], self._needs.errors[1])
 
     def _stable(self, model: Model, accuracy: Accuracy) -> Scheme:
         if not model.scheme_is_open:
@@ -270,8 +312,7 @@ class Tuner:
 
     def _warn(self, tuned: Situation, verdict: Verdict, failed: bool) -> None:
         accuracy, messages = verdict.accuracy, {}
-        allowed = COARSE[0], max(COARSE[1], self._needs.errors[1])
-        if verdict.blows_up or (not failed and accuracy.is_worse_than(allowed)):
+        if verdict.blows_up or (not failed and accuracy.is_worse_than(self._unwarned_errors)):
             advice = advice_on_integration(tuned, accuracy)
             messages["integration"] = f"{advice[0].upper()}{advice[1:]}."
         if (
@@ -286,6 +327,10 @@ class Tuner:
         for kind in messages.keys() - self._warned:
             self._warned.add(kind)
             warnings.warn(messages[kind], RuntimeWarning, stacklevel=_users_level())
+
+
+def _with(situation: Situation, held: Held) -> Situation:
+    return replace(situation, model=held.model, measured=held.scales, method=held.method)
 
 
 def _users_level() -> int:

@@ -76,20 +76,21 @@ def test_the_exported_hybrid_drives_catalunya():
 
 @pytest.mark.parametrize("preset", ["paper", "preview"])
 def test_native_reaches_ipopts_value_along_a_lap(preset):
-    track, as_good = catalunya(), []
+    track, as_good, plans = catalunya(), [], []
     mpc = HybridMPC(problem(preset), library(preset))
-    solvers = (
-        mpc._refiner.refine,
-        HybridMPC(problem(preset), library(preset), solver="native")._refiner.refine,
-    )
+    native, by_ipopt = HybridMPC(problem(preset), library(preset), solver="native"), mpc.step
 
-    def both(situation, preference, *starts):
-        choices = [refine(situation, preference, *starts) for refine in solvers]
-        theirs, ours = (Aim(preference, mpc.setup.frame).rank(one.trajectory) for one in choices)
+    def both(now, preference, time):
+        if as_good:
+            now = now | {"u": plans[-1][lap.INPUTS_PER_SOLVE - 1]}
+        steps = [step(now, preference, time=time) for step in (by_ipopt, native.step)]
+        aim, signs = Aim(np.divide(preference, max(preference)), mpc.setup.frame), [1, -1]
+        theirs, ours = ((one.violation, aim.merit(signs * one.outcomes)) for one in steps)
         as_good.append(ours[0] <= theirs[0] + 1e-4 if theirs[0] else ours <= (0, theirs[1] + 1e-4))
-        return choices[0]
+        plans.append(steps[0].plan)
+        return steps[0]
 
-    mpc._refiner.refine = both
+    mpc.step = both
     assert lap.drive(mpc, track).summary()["completed"]
     print(f"{sum(as_good)} of {len(as_good)} steps")
     assert np.mean(as_good) >= 0.99

@@ -11,7 +11,7 @@ from explicit import export_c
 from ocp import Problem, simulate
 from ocp.model import model_of
 from robust import RobustMPC
-from robust.native import core_source, stages
+from robust.native import Design, core_source, stages
 
 # It doubles a perturbation in four steps.
 A, B = np.array([[1.0, 0.1], [0.4, 1.0]]), np.array([[0.0], [0.1]])
@@ -91,7 +91,7 @@ def test_substeps_do_not_lengthen_the_code():
         x, u = problem.state("x", size=10), problem.control("u")
         problem.dynamics(x=ca.sin(ca.vertcat(u, x[:-1])) - x**3)
         problem.minimize("cost", running=ca.sumsqr(x))
-        return core_source(model_of(problem), 1, "multiple_shooting").count("\n")
+        return core_source(Design(model_of(problem), 1, "multiple_shooting")).count("\n")
 
     assert lines(24) == lines(4)
 

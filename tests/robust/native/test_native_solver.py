@@ -14,11 +14,10 @@ from native import native_problems as problems
 from ocp import Problem
 from ocp.model.conditions import read_conditions
 from ocp.model.snapshot import model_of
-from ocp.solver import read_guess
+from ocp.solver import Held
 from ocp.transcription.situation import Situation
 from robust import RobustMPC, solve_minmax
 from robust.minmax.preference import Aim, Frame
-from robust.native import NativeSolver, Options
 from robust.native.lookup_tables import without_tables
 from robust.uncertainty.offsets import scenario_offsets
 
@@ -203,13 +202,12 @@ def test_cut_off_it_never_does_worse_than_its_start_or_than_fewer_iterations(met
     now, preference = problems.conditions("rover", rng), rng.uniform(0.1, 1, 3)
     guess = {"int": rng.uniform(0, 1.5, 6), "ω": rng.uniform(-1, 1, 6)}
     best = rank("rover", now, preference, np.column_stack(list(guess.values())), None)
-    # Not through a controller, which solves a second time if it finds other scales.
     situation = situation_of("rover", now)
-    model, start = situation.model, read_guess(situation, guess)
     for most in range(4):
-        solver = NativeSolver(model, 3, method, Frame.read(model), Options(most))
-        result, _ = solver.solve(situation, preference / preference.max(), [], lambda: start)
-        found = rank("rover", now, preference, result[: model.decision_size], None)
+        mpc = native("rover", method=method, guess=guess, options={"max_iter": most})
+        # Else it would solve a second time if it found other scales.
+        mpc.tuner.hold(Held(situation.model, situation.scales, method))
+        found = rank("rover", now, preference, mpc.step(now, preference).plan, None)
         assert found <= (best[0] + 1e-12 * (found[0] > 0), best[1] + 1e-12)
         best = found
 

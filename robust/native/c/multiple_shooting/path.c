@@ -1,7 +1,4 @@
-/* A path: the states of every scenario at every node, which need not follow from each other. */
-
-#define PATH (SCENARIOS * (STEPS + 1) * STATES)
-#define IN_PATH(scenario, node) (((scenario) * (STEPS + 1) + (node)) * STATES)
+/* From the nodes to a path, and back. */
 
 /* The states that the nodes hold. */
 static void read_path(Horizon *h, double *path) {

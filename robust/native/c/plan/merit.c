@@ -12,6 +12,10 @@ typedef struct {
     double unjoined;          /* a weighted sum of the defects between nodes; 0 for a rollout */
 } Score;
 
+typedef struct {
+    double reference[OBJECTIVES], scale[OBJECTIVES];
+} Frame;
+
 /* A preference, whose largest entry is 1, in a frame. The weights are the inverse scales. */
 typedef struct {
     double preference[OBJECTIVES], added[OBJECTIVES], reference[OBJECTIVES], weight[OBJECTIVES];
@@ -28,11 +32,16 @@ static double row_excess(const Horizon *h, const double *lines, int row) {
     return excess;
 }
 
+static double soft_penalty(const Horizon *h, const double *lines, int scenario) {
+    double penalty = 0;
+    for (int row = 0; row < SOFT_ROWS; ++row) penalty += excess_of(h, lines, ROW_LINE(row, scenario));
+    return penalty;
+}
+
 static void score_lines(const Horizon *h, const double *lines, Score *score) {
     double largest = 0;
     for (int s = 0; s < SCENARIOS; ++s) {
-        double penalty = 0;
-        for (int row = 0; row < SOFT_ROWS; ++row) penalty += excess_of(h, lines, ROW_LINE(row, s));
+        const double penalty = soft_penalty(h, lines, s);
         for (int i = 0; i < OBJECTIVES; ++i) {
             const double outcome = lines[COST_LINE(i, s)] + penalty;
             if (EXPECTATION)

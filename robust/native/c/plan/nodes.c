@@ -28,6 +28,10 @@
 #define POINT_PLACE(point) ((size_t)(AT_INSIDE + (point) * POINT_FIELDS) * LANES)
 #define POINT_OUTPUTS (FLOWS + ALGEBRAICS) /* the flows, then the residuals */
 
+/* A path: the states of every scenario at every node, which need not follow from each other. */
+#define PATH (SCENARIOS * (STEPS + 1) * STATES)
+#define IN_PATH(scenario, node) (((scenario) * (STEPS + 1) + (node)) * STATES)
+
 /* Nodes are stored in blocks of LANES, field by field: the intervals first, then the ends. */
 #define STAGE_BLOCKS ((SCENARIOS * STEPS + LANES - 1) / LANES)
 #define BLOCKS (STAGE_BLOCKS + (SCENARIOS + LANES - 1) / LANES)

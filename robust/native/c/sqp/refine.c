@@ -4,14 +4,10 @@
 /* With three objectives or more, the best plans for each alone can all lie along one edge of the
  * front. The best plans for all objectives but one then follow. */
 #define CORNERS (OBJECTIVES > 2 ? 2 * OBJECTIVES : OBJECTIVES)
-#define MOST_STARTS (MOST_GIVEN_STARTS + CORNERS)
+#define MOST_STARTS (OBJECTIVES + 2 + CORNERS) /* a library's, the last plan, and those */
 #define FIRST_MISMATCH 1.1
 #define LATER_MISMATCH 10.0
 #define MOST_PASSES 6
-
-typedef struct {
-    double reference[OBJECTIVES], scale[OBJECTIVES];
-} Frame;
 
 typedef struct {
     Attempt attempts[CORNERS];

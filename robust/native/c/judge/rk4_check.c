@@ -1,21 +1,9 @@
 /* What the check of the integration needs to know of RK4. */
 
-#define SAMPLED_NODES 12
-
 static int is_unstable(const Horizon *h) {
-    const int intervals = SCENARIOS * STEPS;
-    const int samples = intervals < SAMPLED_NODES ? intervals : SAMPLED_NODES;
-    const double length = duration_of(h->decision) / (STEPS * SUBSTEPS);
-    for (int k = 0; k < samples; ++k) {
-        const int interval = k * (intervals - 1) / (samples > 1 ? samples - 1 : 1);
-        const double *at = node_of(h, interval / STEPS, interval % STEPS);
-        double place[AT_SHARE + 1];
-        Matrix z = {{0}};
-        place_at(at, place);
-        flow_slopes(at, place, z.at);
-        for (int i = 0; i < ORDER * ORDER; ++i) z.at[i] *= length;
-        if (all_finite(place, STATES) && all_finite(z.at, ORDER * ORDER) && amplifies(&z)) return 1;
-    }
+    Matrix z;
+    for (int k = 0; k < SAMPLED_NODES; ++k)
+        if (sample_jacobian(h, k, 1.0 / SUBSTEPS, &z) && amplifies(&z)) return 1;
     return 0;
 }
 

@@ -1,12 +1,14 @@
 /* From a state and a preference to one plan: pick at the neighbouring nodes, then blend.
  *
- * pmpc_node_records holds each node's record, in little-endian bytes. With 16-bit tables it starts
- * with a float32 centre and step for each objective and each control. Then come the worst cases of
- * all the node's entries, and then their plans. pmpc_node_places says where each record starts. */
+ * A node's record is in little-endian bytes. With 16-bit tables it starts with a float32 centre and
+ * step for each objective and each control. Then come the worst cases of all the node's entries, and
+ * then their plans. A list of places says where each record starts. */
 
-#define VALUE_BYTES (SHORT_TABLES ? 2 : 4)
-#define RANGE_BYTES (SHORT_TABLES ? 8 * (OBJECTIVES + CONTROLS) : 0)
+#define RANGE_BYTES (VALUE_BYTES == 2 ? 8 * (OBJECTIVES + CONTROLS) : 0)
 #define UNUSABLE UINT32_C(0x80000000) /* in a node's place: each of its plans gave NaN */
+
+/* The records that a node's `place` counts in, or null if they are not at hand. */
+static const unsigned char *records_with(void *source, uint32_t node, const uint32_t **place);
 
 typedef struct {
     double givens[GIVENS];
@@ -14,7 +16,7 @@ typedef struct {
     int between;           /* on how many axes the state lies between two nodes */
     uint32_t stride[AXES]; /* on those axes */
     double fraction[AXES];
-    int clamped;
+    int outside[GIVENS], clamped;
 } Cell;
 
 static double float_at(const unsigned char *bytes) {
@@ -28,33 +30,36 @@ static double float_at(const unsigned char *bytes) {
 /* A record's value number `index`, which belongs to the given objective or control. */
 static double stored_value(const unsigned char *record, size_t index, int column) {
     const unsigned char *bytes = record + RANGE_BYTES + index * VALUE_BYTES;
-    if (!SHORT_TABLES) return float_at(bytes);
+    double value; /* as it is in memory, since no export has such tables */
+    if (VALUE_BYTES == 4) return float_at(bytes);
+    if (VALUE_BYTES == 8) return memcpy(&value, bytes, sizeof value), value;
     const int32_t code = (((int32_t)bytes[0] | (int32_t)bytes[1] << 8) ^ 0x8000) - 0x8000;
     return float_at(record + 8 * column) + float_at(record + 8 * column + 4) * code;
 }
 
 /* The givens to look up. A parameter that varies counts most where it acts soonest. */
-static void represent(const pmpc_input *input, double *givens) {
+static void represent(const double *state, const double *parameters, double *givens) {
     const double total = (double)STEPS * (STEPS + 1) * (2.0 * STEPS + 1) / 6;
-    for (int i = 0; i < STATES; ++i) givens[i] = input->state[i];
+    for (int i = 0; i < STATES; ++i) givens[i] = state[i];
     for (int i = 0; i < PARAMETERS; ++i) {
         double sum = 0;
         for (int k = 1; k < STEPS; ++k)
             sum += (double)(STEPS - k) * (STEPS - k) *
-                   (input->parameters[k][i] - input->parameters[0][i]);
-        givens[STATES + i] = input->parameters[0][i] + sum / total;
+                   (parameters[k * PARAMETERS + i] - parameters[i]);
+        givens[STATES + i] = parameters[i] + sum / total;
     }
 }
 
-static void find_cell(const pmpc_input *input, Cell *cell) {
+static void find_cell(const double *state, const double *parameters, Cell *cell) {
     double reduced[GIVENS];
-    represent(input, cell->givens);
+    represent(state, parameters, cell->givens);
     reduce_givens(cell->givens, reduced);
     cell->first = 0;
     cell->between = cell->clamped = 0;
     for (int i = 0; i < GIVENS; ++i) {
         if (isnan(reduced[i])) reduced[i] = DBL_MAX;
-        cell->clamped |= reduced[i] < covered_from[i] || reduced[i] > covered_to[i];
+        cell->outside[i] = reduced[i] < covered_from[i] || reduced[i] > covered_to[i];
+        cell->clamped |= cell->outside[i];
     }
     for (int axis = 0; axis < AXES; ++axis) {
         const double *values = axis_values + axis_start[axis];
@@ -78,23 +83,24 @@ static void find_cell(const pmpc_input *input, Cell *cell) {
 }
 
 /* Completes the frame from a node's own front. */
-static void frame_from_front(Aim *aim, const unsigned char *record, size_t count) {
+static void frame_from_front(Aim *aim, const Frame *frame, const unsigned char *record,
+                             size_t count) {
     for (int i = 0; i < OBJECTIVES; ++i) {
         double best = INFINITY, worst = -INFINITY;
+        if (!isnan(frame->reference[i]) && !isnan(frame->scale[i])) continue;
         for (size_t entry = 0; entry < count; ++entry) {
             const double value = stored_value(record, entry * OBJECTIVES + (size_t)i, i);
             best = smaller(best, value);
             worst = larger(worst, value);
         }
-        if (isnan(frame_reference[i])) aim->reference[i] = best;
-        if (isnan(frame_scale[i])) aim->weight[i] = worst > best ? 1 / (worst - best) : 1;
+        if (isnan(frame->reference[i])) aim->reference[i] = best;
+        if (isnan(frame->scale[i])) aim->weight[i] = worst > best ? 1 / (worst - best) : 1;
     }
 }
 
 /* The first of a node's entries whose merit is the least, up to rounding. */
-static size_t preferred_entry(Aim *aim, const unsigned char *record, size_t count) {
+static size_t preferred_entry(const Aim *aim, const unsigned char *record, size_t count) {
     double merits[MOST_ENTRIES], least = INFINITY;
-    if (!COMPLETE_FRAME) frame_from_front(aim, record, count);
     for (size_t entry = 0; entry < count; ++entry) {
         double worst[OBJECTIVES];
         for (int i = 0; i < OBJECTIVES; ++i)
@@ -107,9 +113,13 @@ static size_t preferred_entry(Aim *aim, const unsigned char *record, size_t coun
     return 0;
 }
 
-/* Adds the weighted plans of the cell's corners to `sum`. Returns the sum of their weights. */
-static double add_corners(const Cell *cell, Aim *aim, uint32_t spurned, double *sum) {
+/* Adds the weighted plans of the cell's corners to `sum`. Returns the sum of their weights, which is
+ * NaN if a record is not at hand. */
+static double add_corners(void *source, const Cell *cell, const Frame *frame,
+                          const double *preference, uint32_t spurned, double *sum) {
     double total = 0;
+    Aim aim;
+    set_aim(&aim, preference, frame->reference, frame->scale);
     for (uint32_t corner = 0; corner >> cell->between == 0; ++corner) {
         uint32_t node = cell->first;
         double product = 1, square = 0;
@@ -120,12 +130,14 @@ static double add_corners(const Cell *cell, Aim *aim, uint32_t spurned, double *
             product *= distance;
             square += distance * distance;
         }
-        if (pmpc_node_places[node] & spurned) continue;
-        const uint32_t start = pmpc_node_places[node] & ~UNUSABLE;
-        const uint32_t bytes = (pmpc_node_places[node + 1] & ~UNUSABLE) - start;
-        const unsigned char *record = (const unsigned char *)&pmpc_node_records + start;
+        const uint32_t *place;
+        const unsigned char *record = records_with(source, node, &place);
+        if (!record) total = NAN;
+        if (!record || place[0] & spurned) continue;
+        const uint32_t start = place[0] & ~UNUSABLE, bytes = (place[1] & ~UNUSABLE) - start;
         const size_t count = (bytes - RANGE_BYTES) / ((OBJECTIVES + PLAN) * VALUE_BYTES);
-        const size_t plan = count * OBJECTIVES + preferred_entry(aim, record, count) * PLAN;
+        frame_from_front(&aim, frame, record += start, count);
+        const size_t plan = count * OBJECTIVES + preferred_entry(&aim, record, count) * PLAN;
         const double weight = 1 / (MULTILINEAR || !cell->between ? product : sqrt(square));
         for (int j = 0; j < PLAN; ++j)
             sum[j] += weight * stored_value(record, plan + (size_t)j, OBJECTIVES + j % CONTROLS);
@@ -134,15 +146,17 @@ static double add_corners(const Cell *cell, Aim *aim, uint32_t spurned, double *
     return total;
 }
 
-/* The library's plan for a preference, turned to fit the state. */
-static void blend_plan(const Cell *cell, const double *preference, double *plan) {
-    double sum[PLAN] = {0};
-    Aim aim;
-    set_aim(&aim, preference, frame_reference, frame_scale);
-    double total = add_corners(cell, &aim, UNUSABLE, sum);
-    if (total == 0) total = add_corners(cell, &aim, 0, sum);
-    for (int j = 0; j < PLAN; ++j) sum[j] /= total;
-    for (int j = 0; j < PLAN; j += CONTROLS) restore_inputs(cell->givens, sum + j, plan + j);
-    for (int j = 0; j < PLAN; ++j)
-        plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
+/* The library's plan for each preference, turned to fit the state. Returns as an `Offer` does. */
+static int blend_plans(void *source, const Cell *cell, const Frame *frame,
+                       const double *preferences, int count, double *plans) {
+    for (double *plan = plans; count--; plan += PLAN, preferences += OBJECTIVES) {
+        double sum[PLAN] = {0}, total = add_corners(source, cell, frame, preferences, UNUSABLE, sum);
+        if (total == 0) total = add_corners(source, cell, frame, preferences, 0, sum);
+        if (isnan(total)) return -1;
+        for (int j = 0; j < PLAN; ++j) sum[j] /= total;
+        for (int j = 0; j < PLAN; j += CONTROLS) restore_inputs(cell->givens, sum + j, plan + j);
+        for (int j = 0; j < PLAN; ++j)
+            plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
+    }
+    return cell->clamped;
 }

@@ -1,4 +1,37 @@
-/* The header's conveniences, which need no workspace. */
+/* The functions of the header. */
+
+/* The compiler stops here if the header's workspace is too small on this platform. */
+typedef char workspace_is_large_enough[sizeof(Controller) <= sizeof(pmpc_workspace) ? 1 : -1];
+
+static Controller *controller_in(pmpc_workspace *workspace) { return (void *)workspace; }
+
+static Call call_of(const pmpc_input *input, pmpc_output *output) {
+    Call call = {own_settings, input, output, MOST_DRIFT, NULL, NULL, NULL};
+#if PMPC_HAS_LIBRARY
+    call.offer = offer_plans;
+#endif
+    return call;
+}
+
+void pmpc_init(pmpc_workspace *workspace) { memset(workspace, 0, sizeof *workspace); }
+
+void pmpc_reset(pmpc_workspace *workspace) { forget(controller_in(workspace)); }
+
+pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
+    const Call call = call_of(input, output);
+    return step_controller(controller_in(workspace), &call);
+}
+
+#if PMPC_HAS_LIBRARY
+pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
+    Controller *c = controller_in(workspace);
+    const Call call = call_of(input, output);
+    if (!begin_call(c, &call)) return refuse_request(c, &call);
+    take_offered_plan(c, &call);
+    end_call(c, &call);
+    return PMPC_OK;
+}
+#endif
 
 pmpc_status pmpc_set_parameter(pmpc_input *input, int parameter, double value) {
     if (parameter < 0 || parameter >= PARAMETERS) return PMPC_BAD_INPUT;

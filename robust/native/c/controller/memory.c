@@ -23,6 +23,8 @@ static void remember(Memory *m, const double *decision, const Moment *now) {
 
 static double interval_of(const Memory *m) { return duration_of(m->decision) / STEPS; }
 
+static double next_time(const Memory *m) { return m->exists ? m->made.time + interval_of(m) : 0; }
+
 /* How many steps of the plan have passed by `time`, from -1 to STEPS + 1. */
 static double steps_until(const Memory *m, double time) {
     return m->exists ? clipped((time - m->made.time) / interval_of(m), -1, STEPS + 1) : -1;

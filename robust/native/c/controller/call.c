@@ -1,0 +1,59 @@
+/* What a controller is set up with, what it keeps, and one call of it. */
+
+typedef struct {
+    double offsets[SOME(SCENARIOS * GIVENS)];
+    double state_scales[SOME(UNKNOWNS)], control_scales[CONTROLS], limit_scales[SOME(LIMITS)];
+    Frame frame;
+    double guess[PLAN + FREE_TIME]; /* NaN is "not set" */
+    double tolerance;
+    int real_time_iterations;
+} Settings;
+
+typedef struct {
+    Memory last;       /* the plan that was given out last, whatever the status */
+    Memory last_valid; /* the last for a valid input, which a bad input goes on with */
+    Memory last_good;  /* the last that is worth solving from */
+    double parameters[STEPS + 1][SOME(PARAMETERS)]; /* those of last_valid */
+    struct {
+        int exists;
+        double path[SOME(MULTIPLE_SHOOTING * PATH)];
+    } scenarios; /* what last_good leads to */
+} Memories;
+
+typedef struct {
+#if PMPC_HAS_SOLVER
+    Refiner refiner;
+    double shifted_path[SOME(MULTIPLE_SHOOTING * PATH)], still_path[SOME(MULTIPLE_SHOOTING * PATH)];
+#else
+    Horizon horizon;
+#endif
+    Memories memories;
+    Moment now;
+    double state[SOME(STATES)], parameters[STEPS + 1][SOME(PARAMETERS)];
+    double preference[OBJECTIVES], decision[DECISION];
+    pmpc_status choice; /* how the last plan was found, and how well it is integrated */
+    Errors errors;
+    int has_used_guess;
+} Controller;
+
+#if PMPC_HAS_SOLVER
+#define HORIZON_OF(c) (&(c)->refiner.sqp.program.horizon)
+#else
+#define HORIZON_OF(c) (&(c)->horizon)
+#endif
+
+/* Gives a plan for each of `count` preferences, as a library does. Returns 1 if the state or the
+ * parameters lie outside what it knows, -1 if it has no plans, and else 0. */
+typedef int Offer(void *source, const double *state, const double *parameters, const Frame *frame,
+                  const double *preferences, int count, double *plans);
+
+typedef struct {
+    const Settings *settings;
+    const pmpc_input *input;
+    pmpc_output *output;
+    double tolerated_error; /* of the states, up to which a bound on it is enough */
+    /* These may be null. */
+    Offer *offer;
+    void *source;
+    const double *guessed_path;
+} Call;
