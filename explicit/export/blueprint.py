@@ -69,6 +69,8 @@ class Blueprint:
         settings |= {"options": options, "method": method}
         if mpc.solving.formulation.takes_a_mean:
             settings["risk"] = "expectation"
+        if (shared := mpc.solving.formulation.shared) is not None:
+            settings["robust_horizon"] = shared - setup.model.linear_inputs
         twin = (RobustMPC if library is None else HybridMPC)(
             mpc.problem, solver="native", **settings
         )
@@ -92,8 +94,7 @@ class Blueprint:
         scenarios = len(self.twin.offsets)
         if not isinstance(self.twin, RobustMPC):
             return Design(self.model, scenarios, None)
-        mean = self.twin.solving.formulation.takes_a_mean
-        return Design(self.model, scenarios, self.held.method, mean)
+        return self.twin.solving.design(self.model, scenarios, self.held.method)
 
     @property
     def kind(self) -> str:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ocp.checks import Array
-from ocp.model import Conditions, Now
+from ocp.compiled import passing_signals
+from ocp.model import Conditions, Now, check_names, read_conditions
 from ocp.solver import (
     Leeway,
     Start,
@@ -46,10 +47,10 @@ class NativeStepper:
     """A step is one call into C. Only one that fails or surprises is judged again in Python."""
 
     def __init__(self, setup: Setup, solving: Solving, offer: Offer | None) -> None:
-        require_method(setup.model, solving.method)
+        require_method(setup.model, solving.method, solving.formulation.shared is not None)
         require_expressible(setup.model, "The native solver")
         self._setup, self._guess, self._offer = setup, solving.guess, offer
-        self._formulation, self._options = solving.formulation, Options.read(solving.options)
+        self._solving, self._options = solving, Options.read(solving.options)
         self._names = setup.model.objective_names
         self._bindings: dict[Design, Binding] = {}
         self._binding: Binding | None = None
@@ -85,6 +86,19 @@ class NativeStepper:
         self._binding.call("native_follow")
         previous, elapsed = self._binding["in_force"].copy(), float(self._binding["elapsed"])
         return replace(now, previous=previous, elapsed=elapsed)
+
+    def prepare(self, now: Now, preference: Array, time: float, offsets: Array) -> None:
+        model, binding, request = self._setup.model, self._binding, self._request
+        given = check_names(model, now) if type(now) is not dict else now
+        now = {name: value for name, value in given.items() if name not in model.states.places}
+        now |= dict.fromkeys(model.states.slices, 0.0)  # which count for nothing
+        if binding and request and self._routine and len(offsets) == binding.design.scenarios:
+            request.write(now, time)
+            binding["preference"], binding["offsets"] = preference, offsets
+            if self._call(binding, np.inf, "native_prepare") == Status.SOLVED:
+                return
+        with passing_signals():  # to say what is wrong, if anything is
+            Situation(model, read_conditions(model, now, time), offsets).actuators  # noqa: B018
 
     def routine_step(
         self, now: Now, preference: Array, time: float, offsets: Array, began: float
@@ -146,9 +160,9 @@ class NativeStepper:
             status = Status(self._call(binding, deadline, "native_step", is_repeat))
         decision = binding["decision"].copy()
         if binding.design.lifts and status < Status.NOT_FINITE:
-            found = evaluate_along(situation, decision, binding["path"])
+            found = evaluate_along(situation, binding.design, decision, binding["path"])
         else:
-            found = situation.roll_out(decision)
+            found = situation.roll_out(decision[: situation.model.decision_size])
         choice = self._worded(situation, found, status, deadline)
         if self._offer and binding["clamped"]:
             return replace(choice, remarks=self._offer.remarks(), clamped=True)
@@ -171,8 +185,7 @@ class NativeStepper:
         self._routine = _Routine(situation.scales, describe_choices(situation, 0.0), remarks)
 
     def _design(self, situation: Situation) -> Design:
-        mean = self._formulation.takes_a_mean
-        return Design(situation.model, len(situation.offsets), situation.method, mean)
+        return self._solving.design(situation.model, len(situation.offsets), situation.method)
 
     def _binding_for(self, situation: Situation) -> Binding:
         if (design := self._design(situation)) not in self._bindings:

@@ -76,11 +76,7 @@ class RobustMPC(Controller):
                 "find_worst needs one plan that is judged by its worst case: drop it, or drop "
                 "risk='expectation', the Hausdorff distance and robust_horizon."
             )
-        ipopt_only = {
-            "distance": distance != "max_norm",
-            "robust_horizon": formulation.shared is not None,
-            "find_worst": find_worst,
-        }
+        ipopt_only = {"distance": distance != "max_norm", "find_worst": find_worst}
         self.solving = Solving(
             checks.choice("solver", solver, ("ipopt", "native")),
             formulation,
@@ -95,8 +91,10 @@ class RobustMPC(Controller):
         self._scenarios = Scenarios(
             model, uncertainty, spare=bool(find_worst), mean=formulation.takes_a_mean
         )
-        if solver == "native" and method is None and self.solving.options.get("iterations"):
-            method = "multiple_shooting"  # its first step is the longer and the surer
+        # Its first step is the longer and the surer, and it alone has recourse.
+        lifts = self.solving.options.get("iterations") or formulation.shared is not None
+        if solver == "native" and method is None and lifts:
+            method = "multiple_shooting"
         tuner, offsets = Tuner(model, method, solver=solver), self._scenarios.offsets
         super().__init__(problem, offsets, preference, reference, scales, tuner, time_limit)
         self._refiner = (
@@ -132,6 +130,18 @@ class RobustMPC(Controller):
         self._last_good = None
         self._scenarios.forget()
         self._refiner.reset()
+
+    def prepare(
+        self, now: Now = None, preference: Numbers | None = None, *, time: float | None = None
+    ) -> None:
+        """Do the work of the next `step` that needs no measurement, so that it answers sooner.
+
+        It takes that step's arguments, but ignores the states, which may be left out. If the step
+        then has other parameters, another preference or another time, it does that work itself.
+        """
+        if not isinstance(self._refiner, NativeStepper):
+            raise ValueError("prepare() needs solver='native'.")
+        self._refiner.prepare(now, *self._read_call(preference, time), self._offsets)
 
     def _read_preference(self, model: Model, preference: Numbers | None) -> Array:
         return self.solving.formulation.preference(model, preference)

@@ -8,6 +8,7 @@ from ocp.solver import Guess, Options
 from ocp.transcription import Method
 
 from ..minmax import Formulation, Frame
+from ..native import Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +33,8 @@ class Solving:
     tolerance: float
     ipopt_only: tuple[str, ...]
     """The arguments in use that the native solver does not take."""
+
+    def design(self, model: Model, scenarios: int, method: Method) -> Design:
+        """For the native solver."""
+        formulation = self.formulation
+        return Design(model, scenarios, method, formulation.takes_a_mean, formulation.shared)

@@ -7,6 +7,8 @@ from ocp.compiled import Buffered
 from ocp.model import Model, Point
 from ocp.transcription import Horizon, Integration, Layout, Readout, Situation, Trajectory
 
+from .source import Design
+
 
 class _Lifted(Integration):
     """Takes the state at each node from `path`. The judge measures how well they fit."""
@@ -20,17 +22,25 @@ class _Lifted(Integration):
         return [following, *super().advance(scenario, node, point, end)[1:]]
 
 
-def evaluate_along(situation: Situation, decision: Array, path: Array) -> Trajectory:
-    """The costs and limits of `decision` at the states of `path`, (scenario, node, state)."""
-    model, layout = situation.model, situation.layout
-    readout, evaluate = model.built_once((_Lifted, layout), lambda: _build(model, layout))
+def evaluate_along(
+    situation: Situation, design: Design, decision: Array, path: Array
+) -> Trajectory:
+    """The costs and limits of C's `decision` at the states of `path`, (scenario, node, state)."""
+    key = _Lifted, situation.layout, design.shared
+    readout, evaluate = design.model.built_once(key, lambda: _build(design, situation.layout))
     values = evaluate(decision, path.ravel(), situation.packed)
     return readout.read(values, situation.conditions, situation.offsets, situation.scales)
 
 
-def _build(model: Model, layout: Layout) -> tuple[Readout, Buffered]:
-    horizon, decision = Horizon(model, layout), ca.SX.sym("decision", model.decision_size)
+def _build(design: Design, layout: Layout) -> tuple[Readout, Buffered]:
+    model, own = design.model, design.tail_size
+    horizon = Horizon(model, layout, design.shared if own else None)
+    decision = ca.SX.sym("decision", model.decision_size)
+    tails = [ca.SX.sym("tail", own) for _ in range(layout.scenarios - 1)]
+    common = decision[: model.plan_size - own]
+    plans = [decision[: model.plan_size], *(ca.vertcat(common, tail) for tail in tails)]
     path = ca.SX.sym("path", model.states.size, layout.scenarios * (model.steps + 1))
-    readout = Readout(horizon, decision, horizon.unroll(decision, _Lifted(model, path)))
-    inputs = [decision, ca.vec(path), ca.vertcat(horizon.conditions, horizon.offsets)]
+    readout = Readout(horizon, decision, horizon.unroll(decision, _Lifted(model, path), plans))
+    given = ca.vertcat(horizon.conditions, horizon.offsets)
+    inputs = [ca.vertcat(decision, *tails), ca.vec(path), given]
     return readout, Buffered(ca.Function("along", inputs, readout.outputs))

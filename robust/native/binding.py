@@ -55,7 +55,7 @@ def _members(design: Design) -> dict[str, _Member]:
     model, scenarios = design.model, design.scenarios
     states, controls, objectives = model.states.size, model.controls.size, len(model.objectives)
     unknowns, table = states + model.algebraics.size, (model.steps + 1, model.parameters.size)
-    path = (scenarios, model.steps + 1, states)
+    path, tails = (scenarios, model.steps + 1, states), (scenarios - 1) * design.tail_size
     return {
         "state": _Member("input.state", (states,)),
         "parameters": _Member("input.parameters", table),
@@ -86,7 +86,7 @@ def _members(design: Design) -> dict[str, _Member]:
         "iterations": _Member("output.iterations", kind=np.intc),
         "outcomes": _Member("outcomes", (scenarios, objectives)),
         "next_time": _Member("next_time"),
-        "decision": _Member("controller.decision", (model.decision_size,)),
+        "decision": _Member("controller.decision", (model.decision_size + tails,)),
         "path": _Member("controller.memories.scenarios.path", path if design.lifts else (0,)),
         "errors": _Member("controller.errors", (2,)),
         "in_force": _Member("controller.now.previous", (controls,)),

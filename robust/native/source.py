@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp.checks import Array
 from ocp.compiled import package_source
-from ocp.model import Model
+from ocp.model import Model, depends, stack
 from ocp.solver import USELESS
 from ocp.transcription import OUT_OF_REACH, Method, transient_weight
 
@@ -18,7 +18,8 @@ _MOST_DENSE_VARIABLES = 400
 _OWN_FILES: dict[Method, str] = {
     "single_shooting": "derivatives.c factors.c pieces.c active_set.c convexify.c step.h",
     "multiple_shooting": (
-        "stages.c riccati.c pieces.c epigraph.c interior_point.c warm_start.c step.h"
+        "stages.c riccati.c sweeps.c pieces.c epigraph.c newton.c active_set.c interior_point.c "
+        "warm_start.c step.h"
     ),
 }
 _SCATTERED = 2
@@ -32,6 +33,15 @@ class Design(NamedTuple):
     method: Method | None
     expectation: bool = False
     """Whether the mean over the scenarios stands in for their worst case."""
+    shared: int | None = None
+    """How many rows of the plan all scenarios have in common; None for all of them."""
+
+    @property
+    def tail_size(self) -> int:
+        """How many inputs each scenario has of its own."""
+        if self.shared is None or self.scenarios == 1:
+            return 0
+        return self.model.plan_size - self.shared * self.model.controls.size
 
     @property
     def lifts(self) -> bool:
@@ -42,12 +52,16 @@ def shipped(name: str) -> str:
     return package_source("robust.native", name)
 
 
-def require_method(model: Model, method: Method | None) -> None:
+def require_method(model: Model, method: Method | None, has_recourse: bool) -> None:
     """Refuse a user's method that the native solver does not have for this model."""
     if method is not None and method not in _OWN_FILES:
         raise ValueError(
             f"The native solver uses single or multiple shooting and cannot take "
             f"method={method!r}. Leave method= out, or use solver='ipopt'."
+        )
+    if method == "single_shooting" and has_recourse:
+        raise ValueError(
+            "The native solver takes robust_horizon only by multiple shooting. Leave method= out."
         )
     if method == "single_shooting" and model.decision_size > _MOST_DENSE_VARIABLES:
         raise ValueError(
@@ -77,8 +91,10 @@ def header_source(design: Design, workspace_bytes: int, has_library: bool = Fals
 def controller_source(design: Design) -> str:
     """A whole step. It needs prelude.h and the header before it."""
     model, is_implicit = design.model, integrator_of(design.model) == "radau"
+    sides = [side for limit in model.all_limits for side in (limit.value, limit.lower, limit.upper)]
     constants = emit.defines(
         INTEGRATES=not model.discrete,
+        USES_TIME=depends(stack([*model.equations.values(), *sides]), model.point.time).any(),
         MOST_DRIFT=USELESS[0],
         MOST_COST_DRIFT=USELESS[1],
         TRANSIENT=transient_weight(model) * model.implicit,
@@ -93,7 +109,8 @@ def controller_source(design: Design) -> str:
         tables["declared_cost_scales"] = [float(one.scale or 0) for one in model.objectives]
         own = ["radau_check"] if is_implicit else ["stability", "rk4_check"]
         files += [f"judge/{name}.c" for name in ("ranges", "matrices", "accuracy", *own)]
-    steps = ["memory", "call", *["starts"] * (design.method is not None), "controller"]
+    solving = ["starts", "preparation", "doubt"] * (design.method is not None)
+    steps = ["memory", "call", *solving, "controller"]
     return "\n".join(
         [
             core_source(design),
@@ -106,14 +123,15 @@ def controller_source(design: Design) -> str:
 
 def core_source(design: Design) -> str:
     """What evaluates plans, and with a method what refines them. It needs prelude.h before it."""
-    model, scenarios, method, expectation = design
+    model, scenarios, method = design[:3]
 
     def write() -> str:
         constants = emit.defines(
             AUGMENTATION=AUGMENTATION,
             LEAST_WEIGHT=LEAST_WEIGHT,
             OUT_OF_REACH=OUT_OF_REACH,
-            EXPECTATION=expectation,
+            EXPECTATION=design.expectation,
+            SHARED_ROWS=model.plan_rows - design.tail_size // model.controls.size,
         )
         generated = constants + model_source(model, scenarios, method)
         if method is not None:

@@ -22,6 +22,14 @@ pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_o
     return step_controller(controller_in(workspace), &call);
 }
 
+#if PMPC_HAS_SOLVER
+pmpc_status pmpc_prepare(pmpc_workspace *workspace, const pmpc_input *input) {
+    pmpc_output unused;
+    const Call call = call_of(input, &unused);
+    return prepare_controller(controller_in(workspace), &call);
+}
+#endif
+
 #if PMPC_HAS_LIBRARY
 pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
     Controller *c = controller_in(workspace);

@@ -1,10 +1,12 @@
 /* What a controller is set up with, what it keeps, and one call of it. */
 
+#define HAS_PATHS (MULTIPLE_SHOOTING && STATES > 0)
+
 typedef struct {
     double offsets[SOME(SCENARIOS * GIVENS)];
     double state_scales[SOME(UNKNOWNS)], control_scales[CONTROLS], limit_scales[SOME(LIMITS)];
     Frame frame;
-    double guess[PLAN + FREE_TIME]; /* NaN is "not set" */
+    double guess[NOMINAL]; /* NaN is "not set" */
     double tolerance;
     int real_time_iterations;
 } Settings;
@@ -14,16 +16,30 @@ typedef struct {
     Memory last_valid; /* the last for a valid input, which a bad input goes on with */
     Memory last_good;  /* the last that is worth solving from */
     double parameters[STEPS + 1][SOME(PARAMETERS)]; /* those of last_valid */
+    int patience, steps_to_doubt;                   /* see doubt_plan */
     struct {
         int exists;
-        double path[SOME(MULTIPLE_SHOOTING * PATH)];
-    } scenarios; /* what last_good leads to */
+        double tails[SOME(DECISION - NOMINAL)], path[SOME(HAS_PATHS * PATH)];
+    } scenarios; /* the rest of last_good */
 } Memories;
+
+#if PMPC_HAS_SOLVER
+/* What a step was prepared for, and with. */
+typedef struct {
+    int exists, clamped;
+#if HAS_PATHS
+    double time, preference[OBJECTIVES], parameters[STEPS + 1][SOME(PARAMETERS)];
+    Frame frame;
+    Attempt start;
+#endif
+} Preparation;
+#endif
 
 typedef struct {
 #if PMPC_HAS_SOLVER
     Refiner refiner;
-    double shifted_path[SOME(MULTIPLE_SHOOTING * PATH)], still_path[SOME(MULTIPLE_SHOOTING * PATH)];
+    Preparation preparation;
+    double shifted_path[SOME(HAS_PATHS * PATH)], still_path[SOME(HAS_PATHS * PATH)];
 #else
     Horizon horizon;
 #endif

@@ -14,11 +14,10 @@ static int read_moment(const Memory *last, const pmpc_input *input, Moment *now)
     return valid;
 }
 
-/* Returns whether the input is valid. */
+/* Reads all but the state. Returns whether that is valid. */
 static int read_request(Controller *c, const pmpc_input *input) {
     double largest = 0;
     int valid = read_moment(&c->memories.last, input, &c->now) && input->max_iterations >= 0;
-    for (int i = 0; i < STATES; ++i) c->state[i] = (double)input->state[i];
     for (int k = 0; k <= STEPS; ++k)
         for (int i = 0; i < PARAMETERS; ++i) c->parameters[k][i] = (double)input->parameters[k][i];
     for (int i = 0; i < OBJECTIVES; ++i) {
@@ -27,7 +26,7 @@ static int read_request(Controller *c, const pmpc_input *input) {
         valid &= c->preference[i] >= 0;
     }
     for (int i = 0; i < OBJECTIVES; ++i) c->preference[i] /= largest;
-    return valid && all_finite(c->state, STATES) && all_finite(c->preference, OBJECTIVES) &&
+    return valid && all_finite(c->preference, OBJECTIVES) &&
            all_finite((const double *)c->parameters, (STEPS + 1) * PARAMETERS);
 }
 
@@ -38,6 +37,9 @@ static int load_horizon(Controller *c, const Settings *s, const double *paramete
 }
 
 static void give_plan(Controller *c, pmpc_output *output) {
+#if PMPC_HAS_SOLVER
+    c->preparation.exists = 0;
+#endif
     remember(&c->memories.last, c->decision, &c->now);
     for (int j = 0; j < PLAN; ++j) output->plan[j / CONTROLS][j % CONTROLS] = c->decision[j];
     memcpy(output->u, output->plan, sizeof output->u);
@@ -62,7 +64,7 @@ static pmpc_status refuse_request(Controller *c, const Call *call) {
     }
     idle_plan(HORIZON_OF(c), c->decision);
     if (valid->exists)
-        shift_plan(valid, (int)larger(whole_steps_until(valid, c->now.time), 0), c->decision);
+        shift_plan(valid, NULL, (int)larger(whole_steps_until(valid, c->now.time), 0), c->decision);
     admit(HORIZON_OF(c), c->decision);
     for (int j = 0; j < DECISION; ++j)
         if (!isfinite(c->decision[j])) c->decision[j] = 0;
@@ -89,14 +91,32 @@ static void set_up_refiner(Controller *c, const Call *call) {
     r->sqp.most_iterations = call->input->max_iterations;
     r->sqp.interrupted = call->input->interrupt;
     r->sqp.context = call->input->context;
-    r->sqp.iterations = 0;
+    r->sqp.iterations = r->was_bold = 0;
+}
+
+/* It changes no memory, and does nothing unless there is a plan to go on from. */
+static pmpc_status prepare_controller(Controller *c, const Call *call) {
+    const Memories *m = &c->memories;
+    c->preparation.exists = call->output->clamped = 0;
+    if (!read_request(c, call->input)) return PMPC_BAD_INPUT;
+    const int steps = whole_steps_until(&m->last_good, c->now.time);
+    if (!HAS_PATHS || steps < 0 || steps > STEPS || !m->scenarios.exists) return PMPC_OK;
+    for (int i = 0; i < HAS_PATHS * STATES; ++i)
+        c->state[i] = m->scenarios.path[IN_PATH(0, shifted_node(steps, 0)) + i];
+    set_up_refiner(c, call);
+    if (!load_horizon(c, call->settings, (const double *)c->parameters) || !list_starts(c, call))
+        return PMPC_BAD_INPUT;
+    c->preparation.clamped = call->output->clamped;
+    work_ahead(c);
+    return PMPC_OK;
 }
 
 static pmpc_status choose_plan(Controller *c, const Call *call) {
     Refiner *r = &c->refiner;
     set_up_refiner(c, call);
-    if (!list_starts(c, call)) return PMPC_BAD_INPUT;
+    if (!take_preparation(c, call) && !list_starts(c, call)) return PMPC_BAD_INPUT;
     if (refine(r)) recover(r, c->decision, take_guess(c, call, c->decision));
+    doubt_plan(c);
     memcpy(c->decision, r->result.decision, sizeof c->decision);
     if (r->result.ending != NOT_FINITE) remember_good_plan(c);
     call->output->iterations = (int)r->sqp.iterations;
@@ -118,8 +138,8 @@ static double declared_violation(const Horizon *h) {
     double sum = 0;
     for (int limit = 0; limit < LIMITS; ++limit)
         for (int row = limit_row[limit]; row >= SOFT_ROWS && row < limit_row[limit + 1]; ++row)
-            sum += row_excess(h, h->lines, row) / h->limit_weight[limit] /
-                   declared_limit_scales[limit_place[limit]];
+            sum += largest_excess(h, h->lines, ROW_LINE(row, 0), SCENARIOS) /
+                   h->limit_weight[limit] / declared_limit_scales[limit_place[limit]];
     return sum;
 }
 
@@ -140,7 +160,8 @@ static void write_outcome(Controller *c, pmpc_output *output) {
 
 static int begin_call(Controller *c, const Call *call) {
     call->output->clamped = call->output->iterations = c->has_used_guess = 0;
-    return read_request(c, call->input) &&
+    for (int i = 0; i < STATES; ++i) c->state[i] = (double)call->input->state[i];
+    return read_request(c, call->input) && all_finite(c->state, STATES) &&
            load_horizon(c, call->settings, (const double *)c->parameters);
 }
 
@@ -164,6 +185,6 @@ static void forget(Controller *c) {
     Memories *m = &c->memories;
     m->last.exists = m->last_valid.exists = m->last_good.exists = 0;
 #if PMPC_HAS_SOLVER
-    c->refiner.has_scale = c->refiner.has_multipliers = 0;
+    c->refiner.has_scale = c->refiner.has_multipliers = c->preparation.exists = m->patience = 0;
 #endif
 }

@@ -88,6 +88,13 @@ pmpc_status pmpc_set_parameter(pmpc_input *input, int parameter, double value);
  * none. */
 pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output);
 
+#if PMPC_HAS_SOLVER
+/* Does the work of the next step that needs no measurement, so that pmpc_step answers sooner. It
+ * ignores the state. If the step then has other parameters, another preference or another time, it
+ * does that work itself. Returns PMPC_OK or PMPC_BAD_INPUT, and remembers nothing. */
+pmpc_status pmpc_prepare(pmpc_workspace *workspace, const pmpc_input *input);
+#endif
+
 #if PMPC_HAS_LIBRARY
 /* Like pmpc_step, but takes the library's plan within the bounds, and neither refines nor
  * evaluates it. PMPC_OK then says nothing about the constraints. */

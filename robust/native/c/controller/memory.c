@@ -10,7 +10,7 @@ typedef struct {
 } Moment;
 
 typedef struct {
-    double decision[DECISION];
+    double decision[NOMINAL];
     Moment made;
     int exists;
 } Memory;
@@ -65,14 +65,18 @@ static int shifted_node(int steps, int node) {
     return node == STEPS ? STEPS : (int)smaller(node * stride + steps, STEPS);
 }
 
-/* What is left of the plan after some steps. */
-static void shift_plan(const Memory *m, int steps, double *decision) {
-    for (int row = 0; row < PLAN_ROWS; ++row) {
-        const int node = shifted_node(steps, row);
-        memcpy(decision + row * CONTROLS,
-               m->decision + (node < PLAN_ROWS ? node : PLAN_ROWS - 1) * CONTROLS,
-               CONTROLS * sizeof *decision);
-    }
-    for (int j = PLAN; j < DECISION; ++j)
+/* What is left of the plan after some steps. With recourse, the other scenarios have their `tails`,
+ * unless that is null. */
+static void shift_plan(const Memory *m, const double *tails, int steps, double *decision) {
+    for (int s = 0; s < (RECOURSE ? SCENARIOS : 1); ++s)
+        for (int row = s ? SHARED_ROWS : 0; row < PLAN_ROWS; ++row) {
+            const int node = shifted_node(steps, row);
+            const int nominal = (node < PLAN_ROWS ? node : PLAN_ROWS - 1) * CONTROLS;
+            const int from = tails ? own_place(s, nominal) : nominal;
+            memcpy(decision + own_place(s, row * CONTROLS),
+                   from < NOMINAL ? m->decision + from : tails + (from - NOMINAL),
+                   CONTROLS * sizeof *decision);
+        }
+    for (int j = PLAN; j < NOMINAL; ++j)
         decision[j] = m->decision[j] - (shortens_after(steps) ? steps * interval_of(m) : 0);
 }

@@ -1,12 +1,12 @@
 /* The plans that a step is solved from, and with multiple shooting their states. */
 
 #define RUNAWAY 1e3 /* a rollout that grows past this many scales is a worse start than none */
-#define HAS_PATHS (MULTIPLE_SHOOTING && STATES > 0)
 
 static void remember_good_plan(Controller *c) {
     Memories *m = &c->memories;
     remember(&m->last_good, c->decision, &c->now);
     m->scenarios.exists = 1;
+    for (int j = NOMINAL; j < DECISION; ++j) m->scenarios.tails[j - NOMINAL] = c->decision[j];
 #if MULTIPLE_SHOOTING
     roll_out(HORIZON_OF(c), c->decision);
     read_path(HORIZON_OF(c), m->scenarios.path);
@@ -49,8 +49,9 @@ static const double *take_guess(Controller *c, const Call *call, double *decisio
     int is_given = 0;
     c->has_used_guess = 1;
     idle_plan(HORIZON_OF(c), decision);
-    for (int j = 0; j < PLAN + FREE_TIME; ++j)
+    for (int j = 0; j < NOMINAL; ++j)
         if (!isnan(call->settings->guess[j])) decision[j] = call->settings->guess[j], is_given = 1;
+    share_plan(decision);
     admit(HORIZON_OF(c), decision);
     if (HAS_PATHS && call->guessed_path) return call->guessed_path;
     return is_given ? path_for(c, decision) : still_path(c);
@@ -70,6 +71,7 @@ static int list_offered_starts(Controller *c, const Call *call) {
         Attempt *start = &c->refiner.starts[k];
         idle_plan(HORIZON_OF(c), start->decision);
         memcpy(start->decision, plans[k], sizeof plans[k]);
+        share_plan(start->decision);
         admit(HORIZON_OF(c), start->decision);
         start->path = path_for(c, start->decision);
     }
@@ -84,7 +86,8 @@ static int list_starts(Controller *c, const Call *call) {
     r->start_count = call->offer ? list_offered_starts(c, call) : 0;
     if (steps >= 0 && steps <= STEPS) {
         Attempt *start = &r->starts[r->start_count++];
-        shift_plan(&m->last_good, steps, start->decision);
+        shift_plan(&m->last_good, m->scenarios.exists ? m->scenarios.tails : NULL, steps,
+                   start->decision);
         admit(HORIZON_OF(c), start->decision);
         start->path = m->scenarios.exists ? shifted_path(c, steps) : path_for(c, start->decision);
     }

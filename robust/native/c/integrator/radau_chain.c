@@ -85,12 +85,6 @@ static void pass_substep(Chain *c, const double *at, int substep) {
         }
 }
 
-static void add_inner_slopes(Chain *c, const double *at, double *out) {
-    begin_chain(c);
-    for (int substep = 0; substep < SUBSTEPS; ++substep) pass_substep(c, at, substep);
-    add_sums((double *)c->sum, out);
-}
-
 /* Solves with the transpose of the matrix whose factors `n` holds. */
 static void substitute_transposed(const Newton *n, double *x) {
     for (int k = 0; k < ROOT_SIZE; ++k) {
@@ -127,17 +121,23 @@ static void weigh_lane(Chain *c, int substep, int lane, double *end) {
     }
 }
 
-static void add_inner_curvatures(Chain *c, const double *at, const double *weights, double *out) {
+static void weigh_points(Chain *c, const double *at, const double *weights) {
     double end[FLOWS * LANES];
     memcpy(end, weights, sizeof end);
     for (int substep = SUBSTEPS - 1; substep >= 0; --substep) {
         find_point_slopes(c, at, substep);
         for (int lane = 0; lane < LANES; ++lane) weigh_lane(c, substep, lane, end + lane);
     }
+}
+
+/* Leaves the gradients of what is integrated in `sum`, and adds to any `curvatures`. */
+static void chain_interval(Chain *c, const double *at, const double *weights, double *curvatures) {
+    if (curvatures) weigh_points(c, at, weights);
     begin_chain(c);
     for (int point = 0; point < INNER_POINTS; ++point) {
         if (point % 3 == 0) pass_substep(c, at, point / 3);
+        if (!curvatures) continue;
         point_curvatures(at, at + POINT_PLACE(point), c->weights[point], c->curvatures);
-        add_bent(c->curvatures, (double *)c->points[point % 3], c->bent, out);
+        add_bent(c->curvatures, (double *)c->points[point % 3], c->bent, curvatures);
     }
 }

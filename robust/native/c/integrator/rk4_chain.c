@@ -64,12 +64,6 @@ static void pass_point(Chain *c, const double *at, int point) {
     memcpy(c->point, c->sum, sizeof c->start);
 }
 
-static void add_inner_slopes(Chain *c, const double *at, double *restrict out) {
-    begin_chain(c);
-    for (int point = 0; point < INNER_POINTS; ++point) pass_point(c, at, point);
-    add_sums((double *)c->sum, out);
-}
-
 /* Finds each point's weights from those of the interval's outputs. */
 static void weigh_points(Chain *c, const double *at, const double *weights) {
     double end[FLOWS * LANES], start[STATES * LANES], pulled[STATES * LANES] = {0};
@@ -93,12 +87,15 @@ static void weigh_points(Chain *c, const double *at, const double *weights) {
     }
 }
 
-static void add_inner_curvatures(Chain *c, const double *at, const double *weights, double *out) {
-    weigh_points(c, at, weights);
+/* Leaves the gradients of what is integrated in `sum`, and adds to any `curvatures`. */
+static void chain_interval(Chain *c, const double *at, const double *weights, double *curvatures) {
+    if (curvatures) weigh_points(c, at, weights);
     begin_chain(c);
     for (int point = 0; point < INNER_POINTS; ++point) {
-        find_point_curvatures(c, at, point);
-        add_bent(c->curvatures, (double *)c->point, c->bent, out);
-        if (point + 1 < INNER_POINTS) pass_point(c, at, point);
+        if (curvatures) {
+            find_point_curvatures(c, at, point);
+            add_bent(c->curvatures, (double *)c->point, c->bent, curvatures);
+        }
+        pass_point(c, at, point);
     }
 }

@@ -15,6 +15,7 @@ static int gap_group(int gap, int number) { return gap % GAPS + number * GAPS; }
 /* Sweeps back the gradient of a gap, in which each soft line counts as it is pressed on. */
 static void reduce_gap(Program *p, int gap) {
     const double weight = p->aim.weight[gap / GAPS] / POOLED, *stiffness = p->pieces.stiffness;
+    const int only = EXPECTATION ? -1 : gap % GAPS;
     memset(p->forces, 0, sizeof p->forces);
     for (int s = 0; s < POOLED; ++s) p->forces[gap * POOLED + s] = weight;
     for (int number = 0; number < GAP_GROUPS; ++number) {
@@ -23,8 +24,8 @@ static void reduce_gap(Program *p, int gap) {
     }
     memset(p->gradient, 0, sizeof p->gradient);
     memset(p->epigraph.reduced[gap], 0, sizeof p->epigraph.reduced[gap]);
-    add_gradients(&p->stages, p->forces, p->gradient);
-    sweep_back(&p->riccati, &p->stages, 0, p->gradient, p->epigraph.reduced[gap]);
+    add_gradients(&p->stages, p->forces, only, p->gradient);
+    sweep_back(&p->riccati, &p->stages, 0, only, p->gradient, p->epigraph.reduced[gap]);
 }
 
 /* By how much one gap falls as another's multiplier rises. */

@@ -7,7 +7,7 @@
  *   the distance        each objective's gap times its preference    1
  *   an objective's gap  the gap in each scenario, with penalties     follows from the distance
  *   a soft line         a floor at 0, and its two sides              follows from the gaps
- *   a hard row          the same, over all scenarios                 the price of violation
+ *   a hard row          the same, over the scenarios of a group      the price of violation
  *
  * The bounds of the decision are pieces of no group. */
 
@@ -15,7 +15,7 @@
 #define ALL_GAPS (OBJECTIVES * GAPS) /* numbered objective by objective */
 #define HAS_EPIGRAPH (ALL_GAPS > 1)
 #define SOFT_GROUPS (SOFT_ROWS * SCENARIOS)
-#define ROW_GROUPS (SOFT_GROUPS + ROWS - SOFT_ROWS)
+#define ROW_GROUPS (SOFT_GROUPS + (ROWS - SOFT_ROWS) * SCENARIOS / GROUPED)
 /* An upper side is followed by the lower one. */
 #define BOUND_PIECE(variable) (2 * (variable))
 #define SIDE_PIECE(line) (2 * (DECISION + (line) - COSTS))
@@ -33,7 +33,8 @@
 
 typedef struct {
     double room[PIECE_ROOM], slack[PIECE_ROOM], dual[PIECE_ROOM];
-    double counts[PIECE_ROOM], yield[PIECE_ROOM]; /* the first is 0 for one that is left out */
+    double unit[PIECE_ROOM], yield[PIECE_ROOM];        /* the first is 0 for a side that is far */
+    double counts[PIECE_ROOM], factorised[PIECE_ROOM]; /* 0 or 1: now, and in the factors */
     /* A Newton step changes a multiplier by push - stiffness * (the change of its room). */
     double stiffness[PIECE_ROOM], give[PIECE_ROOM], push[PIECE_ROOM];
     double room_change[PIECE_ROOM], slack_change[PIECE_ROOM], dual_change[PIECE_ROOM];
@@ -48,6 +49,10 @@ typedef struct {
     int order[EPIGRAPH];
 } Epigraph;
 
+/* What the recursion has for the pieces that are `factorised`: factors for all but the first node,
+ * those of an earlier program that was much like this one, or this one's. */
+typedef enum { NO_FACTORS, LATER_FACTORS, STALE_FACTORS, FRESH_FACTORS } Factors;
+
 typedef struct {
     Horizon horizon;
     Aim aim;
@@ -59,6 +64,7 @@ typedef struct {
     double size;                            /* the same for the merit */
     double shift, last_shift;               /* a curvature of the merit in every unit */
     int may_shift, has_defects;
+    Factors factors;
 
     Vectors step; /* the solution */
     double moves[DECISION], lines[LINES];
@@ -71,16 +77,15 @@ typedef struct {
     double reduced[DECISION], newton_moves[DECISION], forces[LINES], newton_lines[LINES];
 } Program;
 
-static int group_row(int group) {
-    return group < SOFT_GROUPS ? group / SCENARIOS : SOFT_ROWS + group - SOFT_GROUPS;
-}
-
 static int first_line(int group) {
-    return group < SOFT_GROUPS ? COSTS + group : ROW_LINE(group_row(group), 0);
+    return COSTS + (group < SOFT_GROUPS ? group : SOFT_GROUPS + (group - SOFT_GROUPS) * GROUPED);
 }
 
-static int line_after(int group) {
-    return first_line(group) + (group < SOFT_GROUPS ? 1 : SCENARIOS);
+static int line_after(int group) { return first_line(group) + (group < SOFT_GROUPS ? 1 : GROUPED); }
+
+static int group_of(int line) {
+    const int number = line - COSTS;
+    return number < SOFT_GROUPS ? number : SOFT_GROUPS + (number - SOFT_GROUPS) / GROUPED;
 }
 
 /* The sum of an entry over the pieces of a group of rows. */
@@ -91,25 +96,29 @@ static double group_sum(const double *entries, int group) {
     return sum;
 }
 
-/* What a scenario's penalties weigh, by the multipliers of the gaps in `duals`. */
-static double scenario_weight(const Program *p, const double *duals, int s) {
+/* What a cost weighs, by the multipliers of the gaps in `duals` and a `share` of the mean's. */
+static double cost_weight(const Program *p, const double *duals, double share, int line) {
+    const int i = line / SCENARIOS;
+    const double own = duals[GAP_PIECE(line / POOLED)] / POOLED;
+    return p->aim.weight[i] * (COUNTS_MEAN ? own + share * p->aim.added[i] / SCENARIOS : own);
+}
+
+/* The same for a scenario's penalties. */
+static double scenario_weight(const Program *p, const double *duals, double share, int s) {
     double weight = 0;
-    for (int i = 0; i < OBJECTIVES; ++i)
-        weight += p->aim.weight[i] * duals[GAP_PIECE(COST_LINE(i, s) / POOLED)] / POOLED;
+    for (int i = 0; i < OBJECTIVES; ++i) weight += cost_weight(p, duals, share, COST_LINE(i, s));
     return weight;
 }
 
 static double group_weight(const Program *p, int group) {
-    return group < SOFT_GROUPS ? scenario_weight(p, p->pieces.dual, group % SCENARIOS)
-                               : row_price(p->price, group_row(group));
+    return group < SOFT_GROUPS ? scenario_weight(p, p->pieces.dual, 1, group % SCENARIOS)
+                               : row_price(p->price, first_line(group) / SCENARIOS - OBJECTIVES);
 }
 
 /* Each line's multiplier in the Lagrangian. */
 static void line_multipliers(const Program *p, double *multipliers) {
     const double *dual = p->pieces.dual;
-    for (int line = 0; line < COSTS; ++line)
-        multipliers[line] =
-            p->aim.weight[line / SCENARIOS] * dual[GAP_PIECE(line / POOLED)] / POOLED;
+    for (int line = 0; line < COSTS; ++line) multipliers[line] = cost_weight(p, dual, 1, line);
     for (int line = COSTS; line < LINES; ++line)
         multipliers[line] = dual[SIDE_PIECE(line)] - dual[SIDE_PIECE(line) + 1];
 }
@@ -121,11 +130,8 @@ static void measure_epigraph(Program *p) {
         double *own = room + GAP_PIECE(i * GAPS), gap = -INFINITY;
         for (int g = 0; g < GAPS; ++g) {
             double outcome = 0;
-            for (int s = g; s < g + POOLED; ++s) {
-                outcome += p->constants[COST_LINE(i, s)];
-                for (int row = 0; row < SOFT_ROWS; ++row)
-                    outcome += excess_of(&p->horizon, p->constants, ROW_LINE(row, s));
-            }
+            for (int s = g; s < g + POOLED; ++s)
+                outcome += p->constants[COST_LINE(i, s)] + soft_penalty(&p->horizon, p->constants, s);
             own[g] = (outcome / POOLED - p->aim.reference[i]) * p->aim.weight[i];
             gap = larger(gap, own[g]);
         }
@@ -161,73 +167,56 @@ static void guess_duals(Program *p) {
     }
 }
 
-/* Moves a piece from its room and its last multiplier to where their product is the `barrier`,
- * counted in its `unit` and in the size of the merit. */
-static void centre_piece(Program *p, int k, double unit, double barrier) {
-    Pieces *c = &p->pieces;
-    const double dual_unit = p->size / unit;
-    c->counts[k] = c->room[k] < FAR * unit;
-    c->yield[k] = YIELD * unit / dual_unit;
-    if (c->counts[k] == 0) {
-        c->room[k] = c->slack[k] = 1, c->dual[k] = 0;
-        return;
-    }
-    const double lead = larger(c->room[k], 0) / unit - c->dual[k] / dual_unit;
-    const double big = (fabs(lead) + sqrt(lead * lead + 4 * barrier)) / 2, little = barrier / big;
-    c->slack[k] = unit * (lead > 0 ? big : little);
-    c->dual[k] = dual_unit * (lead > 0 ? little : big);
-    ++c->count;
-}
-
-/* Starts the pieces at a step of zero, near the multipliers that they have. */
-static void centre_pieces(Program *p, double barrier) {
+/* Sets each piece's room at a step of zero, and the unit that it is counted in. */
+static void measure_pieces(Program *p) {
     Pieces *c = &p->pieces;
     const Horizon *h = &p->horizon;
-    c->count = 0;
-    for (int j = 0; j < DECISION; ++j) {
-        const int k = BOUND_PIECE(j), is_fixed = !(p->least[j] < p->most[j]);
+    for (int j = 0, k = BOUND_PIECE(0); j < DECISION; ++j, k += 2) {
+        const int is_fixed = !(p->least[j] < p->most[j]);
         c->room[k] = is_fixed ? INFINITY : p->most[j];
         c->room[k + 1] = is_fixed ? INFINITY : -p->least[j];
-        for (int side = 0; side < 2; ++side) centre_piece(p, k + side, p->stages.unit[j], barrier);
+        c->unit[k] = c->unit[k + 1] = p->stages.unit[j];
     }
     for (int group = 0; group < ROW_GROUPS; ++group) {
         const int first = first_line(group), stop = line_after(group), k = FLOOR_PIECE(group);
         const int is_violated = group < SOFT_GROUPS || c->dual[k] < 0.5 * group_weight(p, group);
-        double top = 0;
-        for (int line = first; line < stop && is_violated; ++line)
-            top = larger(top, excess_of(h, p->constants, line));
-        c->room[k] = top;
-        centre_piece(p, k, larger(p->line_unit[first], top / (0.1 * FAR)), barrier);
+        const double top = is_violated ? largest_excess(h, p->constants, first, stop - first) : 0;
+        c->room[k] = top, c->unit[k] = larger(p->line_unit[first], top * (10 / FAR));
         for (int line = first; line < stop; ++line) {
             c->room[SIDE_PIECE(line)] = top + (h->high[line] - p->constants[line]);
             c->room[SIDE_PIECE(line) + 1] = top + (p->constants[line] - h->low[line]);
-            for (int side = 0; side < 2; ++side)
-                centre_piece(p, SIDE_PIECE(line) + side, p->line_unit[line], barrier);
+            c->unit[SIDE_PIECE(line)] = c->unit[SIDE_PIECE(line) + 1] = p->line_unit[line];
         }
     }
     if (HAS_EPIGRAPH) measure_epigraph(p);
-    for (int k = GAP_PIECE(0); k < PIECES; ++k) centre_piece(p, k, p->size, barrier);
+    for (int k = GAP_PIECE(0); k < PIECES; ++k) c->unit[k] = p->size;
+    const double yield = YIELD / p->size;
+    for (int k = 0; k < PIECES; ++k) {
+        const int is_near = c->room[k] < FAR * c->unit[k];
+        c->yield[k] = yield * c->unit[k] * c->unit[k];
+        c->room[k] = is_near ? c->room[k] : 1, c->unit[k] = is_near ? c->unit[k] : 0;
+    }
 }
 
-/* What the bounds and rows add to the Hessian, once their epigraph variables are eliminated. */
-static void find_stiffness(Program *p) {
+/* What the pieces' stiffness adds to the Hessian, once the rows' epigraph variables are eliminated.
+ * Returns whether any row adds to it. */
+static int find_stiffness(Program *p) {
     Pieces *c = &p->pieces;
     const double *stiffness = c->stiffness;
-    for (int k = 0; k < PIECES; ++k) {
-        c->give[k] = c->counts[k] / (c->slack[k] + c->yield[k] * c->dual[k]);
-        c->stiffness[k] = c->dual[k] * c->give[k];
-    }
+    int any = 0;
     for (int group = 0; group < ROW_GROUPS; ++group) {
         const int first = first_line(group), stop = line_after(group);
         const double compliance = c->compliance[group] = 1 / group_sum(stiffness, group);
         for (int line = first; line < stop; ++line) {
             const double up = stiffness[SIDE_PIECE(line)], down = stiffness[SIDE_PIECE(line) + 1];
             double others = stiffness[FLOOR_PIECE(group)]; /* a difference would cancel */
-            for (int other = first; other < stop; ++other)
+            for (int other = first; other < stop && up + down > 0; ++other)
                 if (other != line)
                     others += stiffness[SIDE_PIECE(other)] + stiffness[SIDE_PIECE(other) + 1];
-            p->added.own[line] = ((up + down) * others + 4 * up * down) * compliance;
+            p->added.own[line] = (up + down) * compliance * others + 4 * up * compliance * down;
             p->added.cross[line] = stop - first > 1 ? (up - down) * sqrt(compliance) : 0;
+            any |= p->added.own[line] > 0;
         }
     }
+    return any;
 }

@@ -1,13 +1,11 @@
 /* The model, linearised node by node, and products with it.
  *
- * A node's vector holds the state of each scenario, and then what they share: the inputs before
- * and after, and a free duration. */
+ * Each scenario has a vector at each node: its state, the inputs before and after, and a free
+ * duration. What the scenarios share is the same in each. */
 
-/* Where one of a scenario's variables is in that vector. */
-#define SLOT(scenario, variable) \
-    ((variable) + ((variable) < STATES ? (scenario) * STATES : AT_SHARED - STATES))
+#define SHARED_NODES (RECOURSE ? SHARED_ROWS - LINEAR_INPUTS : STEPS)
 
-typedef double Vectors[STEPS + 1][WIDTH];
+typedef double Vectors[STEPS + 1][SCENARIOS][WIDTH];
 
 typedef struct {
     double slopes[SOME(SLOPES)], curvatures[SOME(CURVATURES)];
@@ -17,7 +15,8 @@ typedef struct {
     Stage at[STEPS + 1][SCENARIOS];
     double states[SOME(PATH)], defects[SOME(PATH)];
     double unit[DECISION], state_unit[SOME(STATES)];
-    double block[(SLOPES > CURVATURES ? SLOPES : SOME(CURVATURES)) * LANES];
+    int is_curved[SCENARIOS];
+    double slopes[SOME(SLOPES) * LANES], curvatures[SOME(CURVATURES) * LANES]; /* of one block */
     double weights[OUTPUTS * LANES];
     Chain chain;
 } Stages;
@@ -31,7 +30,7 @@ static int node_in_lane(int block, int lane, int *scenario, int *node) {
     return *scenario < SCENARIOS;
 }
 
-/* The variable of the decision that one of a node's variables is; -1 for a state or a given. */
+/* The nominal variable of the decision that one of a node's is; -1 for a state or a given. */
 static int decided_by(int node, int variable) {
     if (variable < STATES) return -1;
     if (variable >= AT_DURATION) return PLAN;
@@ -45,28 +44,6 @@ static double unit_at(const Stages *m, int node, int variable) {
     return j >= 0 ? m->unit[j] : variable < STATES && node > 0 ? m->state_unit[variable] : 0;
 }
 
-/* Takes the slopes at the nodes. Returns whether they are finite. */
-static int linearise(Stages *m, Horizon *h) {
-    int finite = 1, s, node;
-    read_path(h, m->states);
-    for (int block = 0; block < BLOCKS; ++block) {
-        block_slopes(&m->chain, h, block, m->block);
-        for (int lane = 0; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane) {
-            double *slopes = m->at[node][s].slopes;
-            for (int k = 0; k < SLOPES; ++k) slopes[k] = m->block[k * LANES + lane];
-            for (int k = slope_start[FLOWS]; k < SLOPES; ++k) {
-                const int limit = slope_row[k] - FLOWS;
-                slopes[k] = row_at(limit, node) < 0 ? 0 : slopes[k] * h->limit_weight[limit];
-            }
-            /* An infinite slope is harmless where no decision acts. */
-            for (int k = 0; k < SLOPES && node == 0; ++k)
-                if (decided_by(0, slope_column[k]) < 0) slopes[k] = 0;
-            finite &= all_finite(slopes, SLOPES);
-        }
-    }
-    return finite;
-}
-
 /* The multiplier of each of a node's costs and limits, from those of the lines. */
 static void weigh_node(const double *multipliers, int s, int node, double *weights) {
     for (int i = 0; i < OBJECTIVES; ++i) weights[STATES + i] = multipliers[COST_LINE(i, s)];
@@ -76,50 +53,90 @@ static void weigh_node(const double *multipliers, int s, int node, double *weigh
     }
 }
 
-/* Takes the Lagrangian's curvatures at the nodes. `costates` is laid out as a path. */
-static void find_curvatures(Stages *m, const Horizon *h, const double *multipliers,
-                            const double *costates) {
-    int s, node;
-    for (int block = 0; block < BLOCKS; ++block) {
-        memset(m->weights, 0, sizeof m->weights);
-        for (int lane = 0; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane) {
-            double weights[OUTPUTS] = {0};
-            for (int i = 0; i < STATES && node < STEPS; ++i)
-                weights[i] = costates[IN_PATH(s, node + 1) + i];
-            weigh_node(multipliers, s, node, weights);
-            for (int i = 0; i < LIMITS; ++i) weights[FLOWS + i] *= h->limit_weight[i];
-            for (int i = 0; i < OUTPUTS; ++i) m->weights[i * LANES + lane] = weights[i];
-        }
-        block_curvatures(&m->chain, h, block, m->weights, m->block);
-        for (int lane = 0; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane) {
-            double *curvatures = m->at[node][s].curvatures;
-            for (int k = 0; k < CURVATURES; ++k) curvatures[k] = m->block[k * LANES + lane];
-            for (int k = 0; k < CURVATURES && node == 0; ++k)
-                if (decided_by(0, curvature_column[k]) < 0) curvatures[k] = 0;
-            /* Without curvature the steps are those of linear programming, which still descend. */
-            if (!all_finite(curvatures, CURVATURES))
-                memset(curvatures, 0, sizeof m->at[node][s].curvatures);
+static void weigh_block(Stages *m, const Horizon *h, int block, const double *multipliers,
+                        const double *costates) {
+    memset(m->weights, 0, sizeof m->weights);
+    for (int lane = 0, s, node; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane) {
+        double weights[OUTPUTS] = {0};
+        for (int i = 0; i < STATES && node < STEPS; ++i)
+            weights[i] = costates[IN_PATH(s, node + 1) + i];
+        weigh_node(multipliers, s, node, weights);
+        for (int i = 0; i < LIMITS; ++i) weights[FLOWS + i] *= h->limit_weight[i];
+        for (int i = 0; i < OUTPUTS; ++i) {
+            m->weights[i * LANES + lane] = weights[i];
+            m->is_curved[s] |= SCENARIOS == 1 || weights[i] != 0;
         }
     }
 }
 
-/* Adds the gradients of the lines, each times its multiplier. */
-static void add_gradients(const Stages *restrict m, const double *restrict multipliers,
-                          double (*restrict sums)[WIDTH]) {
-    for (int node = 0; node <= STEPS; ++node)
-        for (int s = 0; s < SCENARIOS; ++s) {
+/* Returns whether they are finite. */
+static int take_slopes(const double *restrict block, const Horizon *h, int node,
+                       double *restrict slopes) {
+    for (int k = 0; k < SLOPES; ++k) slopes[k] = block[k * LANES];
+    for (int k = slope_start[FLOWS]; k < SLOPES; ++k) {
+        const int limit = slope_row[k] - FLOWS;
+        slopes[k] = row_at(limit, node) < 0 ? 0 : slopes[k] * h->limit_weight[limit];
+    }
+    /* An infinite slope is harmless where no decision acts. */
+    for (int k = 0; k < SLOPES && node == 0; ++k)
+        if (decided_by(0, slope_column[k]) < 0) slopes[k] = 0;
+    return all_finite(slopes, SLOPES);
+}
+
+static void take_curvatures(const double *restrict block, int node, double *restrict curvatures) {
+    for (int k = 0; k < CURVATURES; ++k) curvatures[k] = block[k * LANES];
+    for (int k = 0; k < CURVATURES && node == 0; ++k)
+        if (decided_by(0, curvature_column[k]) < 0) curvatures[k] = 0;
+    /* Without curvature the steps are those of linear programming, which still descend. */
+    if (!all_finite(curvatures, CURVATURES))
+        memset(curvatures, 0, SOME(CURVATURES) * sizeof *curvatures);
+}
+
+static int has_first_node(int block) {
+    int has = 0;
+    for (int lane = 0, s, node; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane)
+        has |= node == 0;
+    return has;
+}
+
+/* Takes the slopes at the nodes, or `only_first` at node 0, and returns whether they are finite.
+ * With `multipliers`, and `costates` laid out as a path, it takes the Lagrangian's curvatures too. */
+static int linearise(Stages *m, Horizon *h, const double *multipliers, const double *costates,
+                     int only_first) {
+    int finite = 1;
+    read_path(h, m->states);
+    if (multipliers && !only_first) memset(m->is_curved, 0, sizeof m->is_curved);
+    for (int block = 0; block < BLOCKS; ++block) {
+        if (only_first && !has_first_node(block)) continue;
+        if (multipliers) weigh_block(m, h, block, multipliers, costates);
+        differentiate_block(&m->chain, h, block, m->slopes, m->weights,
+                            multipliers ? m->curvatures : NULL);
+        for (int lane = 0, s, node; lane < LANES && node_in_lane(block, lane, &s, &node); ++lane) {
+            if (only_first && node) continue;
+            finite &= take_slopes(m->slopes + lane, h, node, m->at[node][s].slopes);
+            if (multipliers) take_curvatures(m->curvatures + lane, node, m->at[node][s].curvatures);
+        }
+    }
+    return finite;
+}
+
+/* Adds the gradients of the lines, each times its multiplier: in all scenarios, or `only` one. */
+static void add_gradients(const Stages *restrict m, const double *restrict multipliers, int only,
+                          double (*restrict sums)[SCENARIOS][WIDTH]) {
+    for (int s = only < 0 ? 0 : only; s < (only < 0 ? SCENARIOS : only + 1); ++s)
+        for (int node = 0; node <= STEPS; ++node) {
             const double *slopes = m->at[node][s].slopes;
-            double weights[OUTPUTS] = {0}, *sum = sums[node];
+            double weights[OUTPUTS] = {0}, *sum = sums[node][s];
             (void)slopes, (void)sum;
             weigh_node(multipliers, s, node, weights);
 #define ADD_SLOPE(k, output, input) \
-    if (output >= STATES) sum[SLOT(s, input)] += weights[output] * slopes[k];
+    if (output >= STATES) sum[input] += weights[output] * slopes[k];
             EACH_SLOPE(ADD_SLOPE)
         }
 }
 
 /* By how much a step moves the lines. */
-static void move_lines(const Stages *restrict m, double (*restrict step)[WIDTH],
+static void move_lines(const Stages *restrict m, double (*restrict step)[SCENARIOS][WIDTH],
                        double *restrict lines) {
     for (int line = 0; line < OBJECTIVES * SCENARIOS; ++line) lines[line] = 0;
     (void)step;
@@ -129,7 +146,7 @@ static void move_lines(const Stages *restrict m, double (*restrict step)[WIDTH],
             double moved[OUTPUTS] = {0};
             (void)slopes;
 #define MOVE_LINE(k, output, input) \
-    if (output >= STATES) moved[output] += slopes[k] * step[node][SLOT(s, input)];
+    if (output >= STATES) moved[output] += slopes[k] * step[node][s][input];
             EACH_SLOPE(MOVE_LINE)
             for (int i = 0; i < OBJECTIVES; ++i) lines[COST_LINE(i, s)] += moved[STATES + i];
             for (int limit = 0; limit < LIMITS; ++limit) {
@@ -139,14 +156,17 @@ static void move_lines(const Stages *restrict m, double (*restrict step)[WIDTH],
         }
 }
 
-/* Adds a node's Hessian times a vector. */
-static void add_curved(const Stage *restrict stages, const double *restrict vector,
-                       double *restrict sum) {
-    (void)stages, (void)vector, (void)sum;
-    for (int s = 0; s < SCENARIOS; ++s) {
-#define CURVE(k, row, column)                                               \
-    sum[SLOT(s, row)] += stages[s].curvatures[k] * vector[SLOT(s, column)]; \
-    if (row != column) sum[SLOT(s, column)] += stages[s].curvatures[k] * vector[SLOT(s, row)];
-        EACH_CURVATURE(CURVE)
-    }
+/* A node's Hessian, with more `on_states`, times a vector. */
+static void curve_vector(const double *restrict curvatures, const double *restrict on_states,
+                         const double *restrict vector, double *restrict out) {
+    double sums[VARIABLES];
+    (void)curvatures;
+#define BEGIN_CURVED(i) sums[i] = i < STATES ? on_states[i % SOME(STATES)] * vector[i] : 0;
+    EACH_VARIABLE(BEGIN_CURVED)
+#define CURVE(k, row, column)                    \
+    sums[row] += curvatures[k] * vector[column]; \
+    if (row != column) sums[column] += curvatures[k] * vector[row];
+    EACH_CURVATURE(CURVE)
+#define KEEP_CURVED(i) out[i] = sums[i];
+    EACH_VARIABLE(KEEP_CURVED)
 }

@@ -9,6 +9,7 @@
 #define WARM_BARRIER 1e-5
 #define ROUGH_BARRIER 1e-7
 #define MOST_FAILURES 3 /* line searches in a row */
+#define SHORT_MOVE 0.1
 #define LONG_MOVE 0.1   /* after one of these, the solution is taken to be far */
 
 /* Lower and upper bounds of a variable, less the margin. */
@@ -26,19 +27,23 @@ static double within_bounds(const Sqp *q, int j, double value) {
 }
 
 /* Decides the variables that enter at a node, whose states are in place. `off` is how far the
- * node's vector is from the one predicted. */
-static void steer(Sqp *q, int node, const double *step, double share, double *off) {
+ * node's vectors are from those predicted. */
+static void steer(Sqp *q, int node, const double *moves, double share, double (*off)[WIDTH]) {
     const Program *p = &q->program;
+    const int together = deciding_together(node);
     double *decision = q->trial.decision;
-    for (int k = entering_at(node) - 1; k >= 0; --k) {
-        const int variable = entering(k), slot = SLOT(0, variable), j = decided_by(node, variable);
-        const double predicted = q->now.decision[j] + share * step[slot];
-        double value = within_bounds(q, j, predicted - dot(p->riccati.gains[j], off));
-        if (RATE_BOUNDS && k < CONTROLS)
-            value = within_bounds(q, j, within_rates(&p->horizon, decision, node, k, value));
-        decision[j] = value;
-        off[slot] = value - predicted;
-    }
+    for (int first = 0; first < SCENARIOS; first += together)
+        for (int k = entering_at(node) - 1; k >= 0; --k) {
+            const int variable = entering(k), nominal = decided_by(node, variable);
+            const int j = own_place(first, nominal);
+            const double predicted = q->now.decision[j] + share * moves[j];
+            const double steered = predicted + feedback(&p->riccati, nominal, first, together, off);
+            decision[j] = within_bounds(q, j, steered);
+            if (RATE_BOUNDS && k < CONTROLS)
+                decision[j] = within_bounds(
+                    q, j, within_rates(&p->horizon, decision, first, node, k, decision[j]));
+            for (int s = first; s < first + together; ++s) off[s][variable] = decision[j] - predicted;
+        }
 }
 
 /* The defects as the merit counts them: 0 only if there are none. */
@@ -50,24 +55,26 @@ static double weigh_defects(const Stepper *t, const double *defects) {
 
 /* Tries a share of a step. The states are either `steered`, and keep what is left of their defects,
  * or else are put where the step predicts them. */
-static double try_direction(Sqp *q, double (*step)[WIDTH], double share, int steered) {
+static double try_direction(Sqp *q, Vectors step, const double *moves, double share, int steered) {
     Horizon *h = &q->program.horizon;
     const Stages *m = &q->program.stages;
-    double off[WIDTH] = {0}, *defects = q->stepper.defects;
+    double off[SCENARIOS][WIDTH] = {{0}}, *defects = q->stepper.defects;
     begin_nodes(h);
     for (int node = 0; node <= STEPS; ++node) {
         for (int s = 0; s < SCENARIOS && node > 0; ++s) {
             double *at = node_in(h, s, node);
             for (int i = 0, j = IN_PATH(s, node); i < STATES; ++i, ++j) {
-                const double predicted = m->states[j] + share * step[node][SLOT(s, i)];
+                const double predicted = m->states[j] + share * step[node][s][i];
                 defects[j] = steered ? (1 - share) * m->defects[j] : at[i * LANES] - predicted;
                 at[i * LANES] = steered ? at[i * LANES] - defects[j] : predicted;
-                off[SLOT(s, i)] = at[i * LANES] - predicted;
+                off[s][i] = at[i * LANES] - predicted;
             }
         }
-        steer(q, node, step[node], share, off);
-        for (int s = 0; s < SCENARIOS; ++s) evaluate_node(h, q->trial.decision, s, node);
-        for (int slot = AT_SHARED; slot < SIZE; ++slot) off[slot] = off[handed_from(node, slot)];
+        steer(q, node, moves, share, off);
+        for (int s = 0; s < SCENARIOS; ++s) {
+            evaluate_node(h, q->trial.decision, s, node);
+            for (int i = STATES; i < VARIABLES; ++i) off[s][i] = off[s][handed_from(node, i)];
+        }
     }
     const double unjoined = weigh_defects(&q->stepper, defects);
     end_nodes(h, q->trial.decision, unjoined == 0);
@@ -78,12 +85,12 @@ static double try_direction(Sqp *q, double (*step)[WIDTH], double share, int ste
 
 static double try_share(Sqp *q, double share) {
     Stepper *t = &q->stepper;
-    const double steered = try_direction(q, t->direction, share, 1);
+    const double steered = try_direction(q, t->direction, t->moves, share, 1);
     const double good = penalised(q, &q->now.score) - 0.25 * share * t->decrease;
     keep_if_best(q, &q->trial);
     if (steered <= good || share * q->length <= 1e-4) return steered;
-    const double lifted = try_direction(q, t->direction, share, 0);
-    return lifted < steered ? lifted : try_direction(q, t->direction, share, 1);
+    const double lifted = try_direction(q, t->direction, t->moves, share, 0);
+    return lifted < steered ? lifted : try_direction(q, t->direction, t->moves, share, 1);
 }
 
 /* Makes a path the states of `now`. Returns whether the model is finite along it. */
@@ -101,6 +108,7 @@ static void begin_steps(Sqp *q) {
     if (!q->now.path || !take_path(q, q->now.path)) {
         score_plan(h, q->now.decision, &q->now.score);
         memset(q->stepper.defects, 0, sizeof q->stepper.defects);
+        q->is_prepared = 0;
     }
     memset(q->stepper.defect_weights, 0, sizeof q->stepper.defect_weights);
     q->stepper.is_warm = q->now.path && q->steps_since >= 0;
@@ -114,7 +122,7 @@ static void begin_steps(Sqp *q) {
                 larger(fabs(node_in(h, 0, node)[i * LANES] - first), m->state_unit[i]);
     }
     q->stepper.damping = q->program.last_shift = 0;
-    q->stepper.failures = 0;
+    q->stepper.failures = q->stepper.keeps_hessian = 0;
 }
 
 /* Finds how far a unit of one variable at one node moves the merit, and each row. */
@@ -156,19 +164,18 @@ static void update_multipliers(Sqp *q, int is_first) {
         memset(t->costates, 0, sizeof t->costates);
         if (t->is_warm) {
             shift_duals(&q->program.pieces, q->steps_since);
+            shift_costates(t->next_costates, q->steps_since);
             t->barrier = WARM_BARRIER;
         } else {
             guess_duals(&q->program);
         }
-        if (t->is_warm && !q->enough_iterations) {
-            memcpy(t->costates, t->next_costates, sizeof t->costates);
-            shift_costates(t->costates, q->steps_since);
-        }
+        t->is_exact = t->is_warm && !q->enough_iterations;
+        if (t->is_exact) memcpy(t->costates, t->next_costates, sizeof t->costates);
         line_multipliers(&q->program, q->multipliers);
         memcpy(t->multipliers, q->multipliers, sizeof t->multipliers);
         return;
     }
-    t->is_warm = 1;
+    t->is_warm = 1, t->is_exact = t->trust == 1;
     for (int line = 0; line < LINES; ++line)
         t->multipliers[line] += t->trust * (q->multipliers[line] - t->multipliers[line]);
     for (int j = 0; j < PATH; ++j)
@@ -177,36 +184,47 @@ static void update_multipliers(Sqp *q, int is_first) {
 
 /* A model may have no slope on a bound, as a square root has none at zero; the iterates then keep
  * just inside the bounds. */
-static int prepare_program(Sqp *q, int is_first) {
+static int take_derivatives(Sqp *q) {
     Program *p = &q->program;
-    Stepper *t = &q->stepper;
-    while (!linearise(&p->stages, &p->horizon)) {
+    const Stepper *t = &q->stepper;
+    const double *multipliers = t->keeps_hessian ? NULL : t->multipliers;
+    while (!linearise(&p->stages, &p->horizon, multipliers, t->costates, q->is_prepared)) {
         if (q->margin > 0) return 0;
-        q->margin = MARGIN;
+        q->margin = MARGIN, q->is_prepared = 0, p->factors = NO_FACTORS;
         for (int j = 0; j < DECISION; ++j)
             q->now.decision[j] = within_bounds(q, j, q->now.decision[j]);
         if (!take_path(q, p->stages.states)) return 0;
+        memcpy(p->constants, p->horizon.lines, sizeof p->constants);
     }
+    return 1;
+}
+
+static int prepare_program(Sqp *q, int is_first) {
+    Program *p = &q->program;
+    Stepper *t = &q->stepper;
     memcpy(p->constants, p->horizon.lines, sizeof p->constants);
+    if (!t->keeps_hessian) update_multipliers(q, is_first), t->moved = 0;
+    if (p->factors != NO_FACTORS)
+        p->factors = q->is_prepared ? LATER_FACTORS : t->keeps_hessian ? STALE_FACTORS : NO_FACTORS;
+    if (!take_derivatives(q)) return 0;
     memcpy(p->stages.defects, t->defects, sizeof t->defects);
     p->has_defects = q->now.score.unjoined > 0;
     for (int j = 0; j < DECISION; ++j) {
         p->least[j] = inner_bound(q, j, 0) - q->now.decision[j];
         p->most[j] = inner_bound(q, j, 1) - q->now.decision[j];
     }
-    update_multipliers(q, is_first);
-    find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
-    measure_program(p, t->multipliers);
+    if (!t->keeps_hessian && !q->is_prepared) measure_program(p, t->multipliers);
     if (is_first && q->is_cautious) t->damping = p->size;
     if (is_first) set_price(p, FIRST_PRICE * STEPS * p->size);
-    t->is_first = is_first, t->trust = 1;
+    t->is_first = is_first, t->trust = 1, q->is_prepared = 0;
+    p->shift = larger(t->damping, LEAST_SHIFT * p->size);
     return p->size <= DBL_MAX;
 }
 
-static int gives_up_row(const Program *p, int row) {
-    const int group = SOFT_GROUPS + row - SOFT_ROWS;
-    return p->pieces.dual[FLOOR_PIECE(group)] < 0.01 * row_price(p->price, row) &&
-           row_excess(&p->horizon, p->lines, row) > 0;
+static int gives_up(const Program *p, int line) {
+    const int group = group_of(line);
+    return p->pieces.dual[FLOOR_PIECE(group)] < 0.01 * group_weight(p, group) &&
+           largest_excess(&p->horizon, p->lines, line, GROUPED) > 0;
 }
 
 /* Each defect must weigh more than its multiplier, and all of them enough for the direction, with
@@ -214,16 +232,38 @@ static int gives_up_row(const Program *p, int row) {
 static void price_defects(Sqp *q, double curvature) {
     const Program *p = &q->program;
     Stepper *t = &q->stepper;
-    for (int j = 0; j < PATH; ++j) {
-        const double least = 1e-6 * p->size / p->stages.state_unit[j % SOME(STATES)];
-        const double needed = 1.2 * fabs(t->next_costates[j]) + least;
-        t->defect_weights[j] = larger(needed, (t->defect_weights[j] + needed) / 2);
-    }
+    double least[SOME(STATES)] = {0};
+    for (int i = 0; i < STATES; ++i) least[i] = 1e-6 * p->size / p->stages.state_unit[i];
+    for (int first = 0; first < PATH; first += STATES)
+        for (int i = 0, j = first; i < STATES; ++i, ++j) {
+            const double needed = 1.2 * fabs(t->next_costates[j]) + least[i];
+            t->defect_weights[j] = larger(needed, (t->defect_weights[j] + needed) / 2);
+        }
     const double unjoined = q->now.score.unjoined = weigh_defects(t, p->stages.defects);
     q->defect_price = 1;
     const double lacking = larger(curvature, 0) / 2 + 0.1 * unjoined - predicted_decrease(q);
     if (unjoined > 0 && lacking > 0) q->defect_price += lacking / unjoined;
     for (int k = 0; k < MEMORY && t->is_first; ++k) q->recent[k] = q->now.score;
+}
+
+static void measure_direction(Sqp *q) {
+    const Program *p = &q->program;
+    Stepper *t = &q->stepper;
+    double squares[WIDTH] = {0}, farthest[WIDTH] = {0};
+    for (int node = 0; node <= STEPS; ++node)
+        for (int s = 0; s < SCENARIOS; ++s)
+            for (int i = 0; i < WIDTH; ++i) {
+                const double square = p->step[node][s][i] * p->step[node][s][i];
+                squares[i] += square, farthest[i] = larger(square, farthest[i]);
+            }
+    t->square = 0, t->reach = q->length = step_length(p);
+    for (int j = 0; j < DECISION; ++j) t->square += shift_on(p, j) * p->moves[j] * p->moves[j];
+    t->square /= p->shift;
+    for (int i = 0; i < STATES; ++i) {
+        const double unit = p->stages.state_unit[i];
+        t->square += squares[i] / (SCENARIOS * unit * unit);
+        t->reach = larger(t->reach, sqrt(farthest[i]) / unit);
+    }
 }
 
 /* Takes the program's solution as the direction. Returns the decrease that it predicts. */
@@ -232,55 +272,52 @@ static double adopt_direction(Sqp *q) {
     Stepper *t = &q->stepper;
     double curvature = 0;
     memcpy(t->direction, p->step, sizeof p->step);
+    memcpy(t->moves, p->moves, sizeof p->moves);
     find_costates(p, t->next_costates);
     line_multipliers(p, q->multipliers);
     update_penalty(q);
-    t->square = 0;
-    for (int j = 0; j < DECISION; ++j) t->square += shift_on(p, j) * p->moves[j] * p->moves[j];
-    for (int node = 0; node <= STEPS; ++node) {
-        curvature += dot(p->curved[node], p->step[node]);
-        for (int s = 0; s < SCENARIOS; ++s)
-            for (int i = 0; i < STATES; ++i)
-                t->square += p->added.on_states[i] * p->step[node][SLOT(s, i)] *
-                             p->step[node][SLOT(s, i)];
-    }
-    t->square /= p->shift;
-    q->length = step_length(p);
-    q->is_shifted = p->shift > LEAST_SHIFT * p->size;
+    for (int node = 0; node <= STEPS && p->has_defects; ++node)
+        for (int s = 0; s < SCENARIOS; ++s) curvature += dot(p->curved[node][s], p->step[node][s]);
+    measure_direction(q);
+    q->is_shifted = is_shifted(p);
     q->is_provisional = t->is_first || p->has_defects;
     price_defects(q, curvature);
     t->barrier = clipped(1e-2 * q->length * q->length, 1e-10, COLD_BARRIER);
     return t->decrease = predicted_decrease(q);
 }
 
-/* Solves the program, and takes its solution as the direction if that can be trusted. */
-static int find_descent(Sqp *q, double barrier) {
-    return solve_program(&q->program, barrier, ROUGH_BARRIER) &&
-           (adopt_direction(q) > 0 || q->length <= q->tolerance);
+static int descends(Sqp *q) { return adopt_direction(q) > 0 || q->length <= q->tolerance; }
+
+/* These solve the program, and take its solution as the direction if that can be trusted. */
+static int descend_by_guesses(Sqp *q) { return guess_active_set(&q->program) && descends(q); }
+
+static int descend_by_barrier(Sqp *q, double barrier) {
+    return follow_central_path(&q->program, barrier, ROUGH_BARRIER) && descends(q);
 }
 
 static double find_direction(Sqp *q) {
     Program *p = &q->program;
     Stepper *t = &q->stepper;
-    p->shift = larger(t->damping, LEAST_SHIFT * p->size);
     /* Far from the solution, a Hessian that is not convex does better without the dynamics. */
-    if (!t->is_first && !q->is_cautious && q->length > LONG_MOVE) {
+    const int is_far = !t->is_first && !q->is_cautious && q->length > LONG_MOVE;
+    if (descend_by_guesses(q)) return t->decrease;
+    if (is_far) {
         p->may_shift = 0;
-        if (find_descent(q, t->barrier)) return t->decrease;
-        q->was_bold = 1;
+        if (descend_by_barrier(q, t->barrier)) return t->decrease;
+        q->was_bold = 1, t->is_exact = 0;
         memset(t->costates, 0, sizeof t->costates);
-        find_curvatures(&p->stages, &p->horizon, t->multipliers, t->costates);
+        linearise(&p->stages, &p->horizon, t->multipliers, t->costates, 0);
         if (!all_finite(p->pieces.dual, PIECES)) guess_duals(p);
     }
     p->may_shift = 1;
-    if (t->is_warm && find_descent(q, t->barrier)) return t->decrease;
+    if (t->is_warm && descend_by_barrier(q, t->barrier)) return t->decrease;
     guess_duals(p); /* a warm start can jam */
-    if (find_descent(q, COLD_BARRIER)) return t->decrease;
+    if (descend_by_barrier(q, COLD_BARRIER)) return t->decrease;
     /* A program that is convex only near its solution need not descend. */
     guess_duals(p);
     if (!convexify(p, 0)) return NAN;
-    if (p->shift > LEAST_SHIFT * p->size) p->shift *= 2;
-    const int solved = solve_program(p, COLD_BARRIER, 0);
+    if (is_shifted(p)) p->shift *= 2;
+    const int solved = follow_central_path(p, COLD_BARRIER, 0);
     return all_finite(p->pieces.dual, PIECES) && (adopt_direction(q) > 0 || solved) ? t->decrease
                                                                                    : NAN;
 }
@@ -291,8 +328,9 @@ static double try_correction(Sqp *q) {
         HAS_EPIGRAPH || SOFT_ROWS > 0 || q->trial.score.violation > q->now.score.violation;
     if (!curved || !p->horizon.finite || p->has_defects || q->length > 0.3) return INFINITY;
     correct_constants(p);
-    if (!solve_program(p, q->stepper.barrier, ROUGH_BARRIER)) return INFINITY;
-    return try_direction(q, p->step, 1, 1);
+    if (!guess_active_set(p) && !follow_central_path(p, q->stepper.barrier, ROUGH_BARRIER))
+        return INFINITY;
+    return try_direction(q, p->step, p->moves, 1, 1);
 }
 
 static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
@@ -307,5 +345,10 @@ static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
         const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;
         t->damping = larger(t->damping, 0.3 * missing);
     }
+    /* Near the solution the last Hessian serves as well, for as long as the steps shrink fast. */
+    t->moved += t->reach;
+    t->keeps_hessian = share == 1 && t->is_exact && !q->is_shifted && t->damping == 0 &&
+                       t->moved <= SHORT_MOVE && q->now.score.unjoined == 0 &&
+                       (!t->keeps_hessian || q->length <= 0.03 * q->last_length);
     return t->failures < MOST_FAILURES;
 }

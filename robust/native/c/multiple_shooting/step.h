@@ -2,6 +2,7 @@
 
 typedef struct {
     Vectors direction;
+    double moves[DECISION];
     double defects[SOME(PATH)], defect_weights[SOME(PATH)]; /* the former are the last trial's */
     double decrease; /* that the direction predicts */
     double multipliers[LINES], costates[SOME(PATH)]; /* those that the Hessian is taken with */
@@ -10,5 +11,9 @@ typedef struct {
     double damping; /* the least shift, which stands in for a trust region */
     double barrier; /* at which the next program starts */
     double square;  /* of the direction, as the shift weighs it */
+    double reach;   /* its longest part in units, the states included */
+    double moved;   /* the sum of those since the Hessian was taken */
+    int is_exact;              /* the Hessian has the dynamics, with multipliers that were found */
+    int keeps_hessian;         /* for the next step, with its factors */
     int is_first, is_warm, failures; /* it is warm if there are multipliers to start from */
 } Stepper;

@@ -10,12 +10,13 @@ static void shift_groups(double *first, int count, int width, int steps) {
 
 static void shift_duals(Pieces *c, int steps) {
     shift_groups(c->dual + BOUND_PIECE(0), PLAN_ROWS, 2 * CONTROLS, steps);
+    for (int j = NOMINAL; j < DECISION; j += SOME(TAIL))
+        shift_groups(c->dual + BOUND_PIECE(j), TAIL / CONTROLS, 2 * CONTROLS, steps);
     for (int limit = 0; limit < LIMITS; ++limit) {
         const int row = limit_row[limit], count = limit_row[limit + 1] - row;
-        const int is_soft = row < SOFT_ROWS;
-        const int group = is_soft ? row * SCENARIOS : SOFT_GROUPS + row - SOFT_ROWS;
-        shift_groups(c->dual + SIDE_PIECE(ROW_LINE(row, 0)), count, 2 * SCENARIOS, steps);
-        shift_groups(c->dual + FLOOR_PIECE(group), count, is_soft ? SCENARIOS : 1, steps);
+        const int line = ROW_LINE(row, 0), groups = group_of(line + SCENARIOS) - group_of(line);
+        shift_groups(c->dual + SIDE_PIECE(line), count, 2 * SCENARIOS, steps);
+        shift_groups(c->dual + FLOOR_PIECE(group_of(line)), count, groups, steps);
     }
 }
 

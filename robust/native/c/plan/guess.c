@@ -1,7 +1,8 @@
 /* Plans to start from, where no earlier plan serves. */
 
 static double scale_of(const Horizon *h, int variable) {
-    return variable < PLAN ? h->control_scale[variable % CONTROLS] : DURATION;
+    const int j = nominal_place(variable);
+    return j < PLAN ? h->control_scale[j % CONTROLS] : DURATION;
 }
 
 /* The point at a share of an input's range. A bound that is out of reach says nothing about where
@@ -20,5 +21,6 @@ static void idle_plan(const Horizon *h, double *decision) {
         const double share = within_span(h, j, 0.2, 0) >= 0 ? 0.3 : 0.7;
         decision[j] = h->lower[j] < 0 && h->upper[j] > 0 ? 0 : within_span(h, j, 0.2, share);
     }
-    for (int j = PLAN; j < DECISION; ++j) decision[j] = DURATION;
+    for (int j = PLAN; j < NOMINAL; ++j) decision[j] = DURATION;
+    share_plan(decision);
 }

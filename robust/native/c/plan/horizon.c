@@ -112,22 +112,22 @@ static int set_conditions(Horizon *h, const double *state, const double *paramet
     for (int c = 0; c < CONTROLS && LINEAR_INPUTS; ++c)
         if (control_rated[c] && !isnan(previous[c]))
             h->lower[c] = h->upper[c] = clipped(previous[c], h->lower[c], h->upper[c]);
-    for (int j = PLAN; j < DECISION; ++j) {
-        h->lower[j] = SHORTEST;
-        h->upper[j] = LONGEST;
-    }
+    for (int j = PLAN; j < NOMINAL; ++j) h->lower[j] = SHORTEST, h->upper[j] = LONGEST;
+    share_plan(h->lower);
+    share_plan(h->upper);
     return ordered;
 }
 
 static double duration_of(const double *decision) {
-    return FREE_TIME ? decision[DECISION - 1] : DURATION;
+    return FREE_TIME ? decision[NOMINAL - 1] : DURATION;
 }
 
 /* An input of a step, within its rate bounds after the decision's input before it. */
-static double within_rates(const Horizon *h, const double *decision, int step, int c,
+static double within_rates(const Horizon *h, const double *decision, int scenario, int step, int c,
                            double input) {
     const int after = after_column(step);
-    const double before = after ? decision[after - CONTROLS + c] : h->previous[c];
+    const double before =
+        after ? decision[own_place(scenario, after - CONTROLS + c)] : h->previous[c];
     const double passed = !after && h->elapsed > 0 ? h->elapsed : duration_of(decision) / STEPS;
     if (!RATE_BOUNDS || isnan(before)) return input;
     return clipped(input, before + passed * h->slowest[step][c],
@@ -138,8 +138,11 @@ static double within_rates(const Horizon *h, const double *decision, int step, i
 static void admit(const Horizon *h, double *decision) {
     for (int j = 0; j < DECISION; ++j) decision[j] = clipped(decision[j], h->lower[j], h->upper[j]);
     if (!RATE_BOUNDS) return;
-    for (int step = 0; step < STEPS; ++step)
-        for (int c = 0, j = after_column(step); c < CONTROLS; ++c, ++j)
-            decision[j] = within_rates(h, decision, step, c, decision[j]);
+    for (int s = 0; s < (RECOURSE ? SCENARIOS : 1); ++s)
+        for (int step = 0; step < STEPS; ++step)
+            for (int c = 0; c < CONTROLS; ++c) {
+                double *input = decision + own_place(s, after_column(step) + c);
+                *input = within_rates(h, decision, s, step, c, *input);
+            }
     for (int j = 0; j < DECISION; ++j) decision[j] = clipped(decision[j], h->lower[j], h->upper[j]);
 }

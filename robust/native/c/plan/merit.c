@@ -3,10 +3,15 @@
 /* An objective has a gap in each scenario, or for an expectation one that pools them all. */
 #define POOLED (EXPECTATION ? SCENARIOS : 1)
 #define GAPS (SCENARIOS / POOLED)
+/* With recourse the mean counts a little too, or the inputs of most scenarios would be open. */
+#define COUNTS_MEAN (RECOURSE && !EXPECTATION)
+/* The scenarios in which a hard row is violated as one. With recourse each answers for its own. */
+#define GROUPED (RECOURSE ? 1 : SCENARIOS)
 
 typedef struct {
     double worst[OBJECTIVES]; /* with the sign that is minimised, and the soft penalties */
-    double violation;         /* the sum over the hard rows of the largest excess */
+    double mean[OBJECTIVES];  /* the same over all scenarios */
+    double violation;         /* the sum over the groups of hard lines of the largest excess */
     double rigid;             /* the part of it that is on the actuators */
     double shortfall;         /* 0 if feasible, infinite if not finite, else the violation */
     double unjoined;          /* a weighted sum of the defects between nodes; 0 for a rollout */
@@ -25,10 +30,10 @@ static double excess_of(const Horizon *h, const double *lines, int line) {
     return larger(larger(h->low[line] - lines[line], lines[line] - h->high[line]), 0);
 }
 
-static double row_excess(const Horizon *h, const double *lines, int row) {
+static double largest_excess(const Horizon *h, const double *lines, int first, int count) {
     double excess = 0;
-    for (int s = 0; s < SCENARIOS; ++s)
-        excess = larger(excess, excess_of(h, lines, ROW_LINE(row, s)));
+    for (int line = first; line < first + count; ++line)
+        excess = larger(excess, excess_of(h, lines, line));
     return excess;
 }
 
@@ -44,17 +49,16 @@ static void score_lines(const Horizon *h, const double *lines, Score *score) {
         const double penalty = soft_penalty(h, lines, s);
         for (int i = 0; i < OBJECTIVES; ++i) {
             const double outcome = lines[COST_LINE(i, s)] + penalty;
-            if (EXPECTATION)
-                score->worst[i] = (s ? score->worst[i] : 0) + outcome / SCENARIOS;
-            else
-                score->worst[i] = s ? larger(outcome, score->worst[i]) : outcome;
+            score->mean[i] = (s ? score->mean[i] : 0) + outcome / SCENARIOS;
+            score->worst[i] = s ? larger(outcome, score->worst[i]) : outcome;
         }
     }
+    if (EXPECTATION) memcpy(score->worst, score->mean, sizeof score->worst);
     score->violation = score->rigid = score->unjoined = 0;
-    for (int row = SOFT_ROWS; row < ROWS; ++row) {
-        const double excess = row_excess(h, lines, row);
+    for (int line = ROW_LINE(SOFT_ROWS, 0); line < LINES; line += GROUPED) {
+        const double excess = largest_excess(h, lines, line, GROUPED);
         score->violation += excess;
-        if (row < SOFT_ROWS + RIGID_ROWS) score->rigid += excess;
+        if (line < ROW_LINE(SOFT_ROWS + RIGID_ROWS, 0)) score->rigid += excess;
         largest = larger(largest, excess);
     }
     score->shortfall = largest <= FEASIBLE ? 0 : score->violation;

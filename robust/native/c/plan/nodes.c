@@ -4,7 +4,12 @@
 #define GIVENS (STATES + PARAMETERS)
 #define PLAN_ROWS (STEPS + LINEAR_INPUTS)
 #define PLAN (PLAN_ROWS * CONTROLS)
-#define DECISION (PLAN + FREE_TIME) /* the plan, then a free duration */
+/* A decision is the nominal plan and a free duration. With recourse the other scenarios share only
+ * its first rows, and their own tails follow. */
+#define NOMINAL (PLAN + FREE_TIME)
+#define TAIL (PLAN - SHARED_ROWS * CONTROLS)
+#define RECOURSE (TAIL > 0)
+#define DECISION (NOMINAL + (SCENARIOS - 1) * TAIL)
 
 /* The fields of a node. The first VARIABLES of them depend on the decision. */
 #define AT_BEFORE STATES
@@ -59,6 +64,21 @@ static size_t node_place(int scenario, int node, size_t fields) {
 /* Where the later of the two rows that a node sees starts in the plan. */
 static int after_column(int node) {
     return ((node < STEPS ? node : STEPS - 1) + LINEAR_INPUTS) * CONTROLS;
+}
+
+/* Where a scenario has its own of a nominal variable. */
+static int own_place(int scenario, int j) {
+    const int is_own = RECOURSE && scenario > 0 && j >= PLAN - TAIL && j < PLAN;
+    return is_own ? j + FREE_TIME + scenario * TAIL : j;
+}
+
+static int nominal_place(int j) {
+    return RECOURSE && j >= NOMINAL ? PLAN - TAIL + (j - NOMINAL) % SOME(TAIL) : j;
+}
+
+/* Gives every scenario the nominal plan. */
+static void share_plan(double *decision) {
+    for (int j = NOMINAL; j < DECISION; ++j) decision[j] = decision[nominal_place(j)];
 }
 
 /* The row of a limit at a node, or -1 if it does not hold there. */

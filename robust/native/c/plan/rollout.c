@@ -14,8 +14,9 @@ static void evaluate_node(Horizon *h, const double *decision, int s, int node) {
     double *at = node_in(h, s, node), out[OUTPUTS];
     const int after = after_column(node);
     for (int c = 0; c < BEFORE && after > 0; ++c)
-        at[(AT_BEFORE + c) * LANES] = decision[after - CONTROLS + c];
-    for (int c = 0; c < CONTROLS; ++c) at[(AT_AFTER + c) * LANES] = decision[after + c];
+        at[(AT_BEFORE + c) * LANES] = decision[own_place(s, after - CONTROLS + c)];
+    for (int c = 0; c < CONTROLS; ++c)
+        at[(AT_AFTER + c) * LANES] = decision[own_place(s, after + c)];
     if (FREE_TIME) at[AT_DURATION * LANES] = duration_of(decision);
 #if ALGEBRAICS
     for (int i = 0; i < ALGEBRAICS && node == 0; ++i)

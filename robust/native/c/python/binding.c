@@ -7,6 +7,7 @@ typedef struct {
     pmpc_input input;
     pmpc_output output;
     Settings settings;
+    Settings prepared_settings;
     Leeway leeway;
     Offer *offer;
     void *source;
@@ -51,8 +52,17 @@ int native_step(Binding *b, int is_repeat) {
         b->controller.memories.last = b->kept.last;
     else
         b->controller.memories = b->kept;
+    if (memcmp(&b->settings, &b->prepared_settings, sizeof b->settings))
+        b->controller.preparation.exists = 0;
     step_controller(&b->controller, &call);
     return (int)b->controller.choice;
+}
+
+int native_prepare(Binding *b) {
+    const Call call = call_of(b);
+    b->controller.memories = b->kept;
+    memcpy(&b->prepared_settings, &b->settings, sizeof b->settings);
+    return (int)prepare_controller(&b->controller, &call);
 }
 
 void native_keep(Binding *b) {

@@ -38,7 +38,8 @@ static void leave_node(const double *restrict slopes, const double *restrict inp
 /* Finds the gradients at the plan that was rolled out last. Returns whether they are finite. */
 static int linearise(Derivatives *d, const Horizon *h) {
     for (int block = 0; block < BLOCKS; ++block)
-        block_slopes(&d->chain, h, block, d->slopes + block * SOME(SLOPES) * LANES);
+        differentiate_block(&d->chain, h, block, d->slopes + block * SOME(SLOPES) * LANES, NULL,
+                            NULL);
     memset(d->gradients, 0, OBJECTIVES * SCENARIOS * sizeof d->gradients[0]);
     for (int s = 0; s < SCENARIOS; ++s) {
         /* No decision acts on the initial state, so an infinite slope there is harmless. */
@@ -123,8 +124,8 @@ static void find_hessian(Derivatives *d, const Horizon *h, const double *multipl
             const unsigned block = node_number(s, node) / LANES,
                            lane = node_number(s, node) % LANES;
             if (node == 0 || node == STEPS || lane == 0)
-                block_curvatures(&d->chain, h, (int)block, d->weights + block * OUTPUTS * LANES,
-                                 d->curvatures);
+                differentiate_block(&d->chain, h, (int)block, NULL,
+                                    d->weights + block * OUTPUTS * LANES, d->curvatures);
 #define SPARE_CURVATURE(at, row, column) \
     if (column < STATES && node == 0) d->curvatures[at * LANES + lane] = 0;
             EACH_CURVATURE(SPARE_CURVATURE)

@@ -75,7 +75,9 @@ static int prepare_program(Sqp *q, int is_first) {
     return 1;
 }
 
-static int gives_up_row(const Program *p, int row) { return p->set.base[HARD_GROUP(row)] != 0; }
+static int gives_up(const Program *p, int line) {
+    return p->set.base[HARD_GROUP(line / SCENARIOS - OBJECTIVES)] != 0;
+}
 
 static double find_direction(Sqp *q) {
     Program *p = &q->program;

@@ -23,10 +23,17 @@ static double unit_of(const Horizon *h, int variable, double value) {
     return range > 0 ? smaller(range, size) : size;
 }
 
+static double score_merit(const Aim *aim, const Score *score) {
+    double merit = merit_of(aim, score->worst);
+    for (int i = 0; i < OBJECTIVES && COUNTS_MEAN; ++i)
+        merit += aim->added[i] * (score->mean[i] - aim->reference[i]) * aim->weight[i];
+    return merit;
+}
+
 /* Whether `a` ranks before `b`: the feasible first, then the less violating, then by merit. */
 static int ranks_before(const Aim *aim, const Score *a, const Score *b) {
     if (a->shortfall != b->shortfall || isinf(a->shortfall)) return a->shortfall < b->shortfall;
-    return merit_of(aim, a->worst) < merit_of(aim, b->worst);
+    return score_merit(aim, a) < score_merit(aim, b);
 }
 
 /* Leaves a start in the nodes, with its own states if it has them. */

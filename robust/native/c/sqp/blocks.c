@@ -4,28 +4,24 @@
 typedef char Chain;
 #endif
 
-static void block_slopes(Chain *chain, const Horizon *h, int block, double *out) {
-    const double *at = h->nodes + (size_t)block * FIELDS * LANES;
-    (void)chain;
-    (block < STAGE_BLOCKS ? stage_slopes : end_slopes)(at, at + AT_TAPE * LANES, out);
+/* The `slopes`, and the lower triangle of the Hessian of the outputs, which have `weights`. Either
+ * may be null. Together they take one pass through a looped interval. */
+static void differentiate_block(Chain *chain, const Horizon *h, int block, double *slopes,
+                                const double *weights, double *curvatures) {
+    const double *at = h->nodes + (size_t)block * FIELDS * LANES, *tape = at + AT_TAPE * LANES;
+    const int is_stage = block < STAGE_BLOCKS;
+    if (slopes) (is_stage ? stage_slopes : end_slopes)(at, tape, slopes);
+    if (curvatures) (is_stage ? stage_curvatures : end_curvatures)(at, tape, weights, curvatures);
 #if LOOPED
-    if (block < STAGE_BLOCKS) add_inner_slopes(chain, at, out);
-#endif
-}
-
-/* The lower triangle of the Hessian of the outputs, which have `weights`. */
-static void block_curvatures(Chain *chain, const Horizon *h, int block, const double *weights,
-                             double *out) {
-    const double *at = h->nodes + (size_t)block * FIELDS * LANES;
-    (void)chain;
-    (block < STAGE_BLOCKS ? stage_curvatures : end_curvatures)(at, at + AT_TAPE * LANES, weights,
-                                                               out);
-#if LOOPED
-    /* Without running costs, a Gauss-Newton step takes nothing from within the interval. */
+    /* Without running costs, a Gauss-Newton step takes no curvature from within the interval. */
     int is_weighed = 0;
     for (int k = 0; k < POINT_SLOPES; ++k)
         is_weighed |= point_slope_row[k] >= STATES && point_slope_row[k] < FLOWS;
-    for (int j = 0; j < STATES * LANES; ++j) is_weighed |= weights[j] != 0;
-    if (block < STAGE_BLOCKS && is_weighed) add_inner_curvatures(chain, at, weights, out);
+    for (int j = 0; j < STATES * LANES && curvatures; ++j) is_weighed |= weights[j] != 0;
+    if (!is_weighed) curvatures = NULL;
+    if (is_stage && (slopes || curvatures)) chain_interval(chain, at, weights, curvatures);
+    if (is_stage && slopes) add_sums((double *)chain->sum, slopes);
+#else
+    (void)chain;
 #endif
 }

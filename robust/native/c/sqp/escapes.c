@@ -8,7 +8,8 @@
 static void scatter_plan(const Horizon *h, int number, double *decision) {
     for (int j = 0; j < PLAN; ++j)
         decision[j] = within_span(h, j, 1, scattered_shares[number * CONTROLS + j % CONTROLS]);
-    for (int j = PLAN; j < DECISION; ++j) decision[j] = DURATION;
+    for (int j = PLAN; j < NOMINAL; ++j) decision[j] = DURATION;
+    share_plan(decision);
     admit(h, decision);
 }
 
@@ -19,7 +20,7 @@ static void escape_plan(const Horizon *h, int number, double *decision) {
         return;
     }
     idle_plan(h, decision);
-    if (number) decision[DECISION - 1] *= number == 1 ? 10 : 0.1;
+    if (number) decision[NOMINAL - 1] *= number == 1 ? 10 : 0.1;
     admit(h, decision);
 }
 
@@ -41,8 +42,9 @@ static int nudge_plan(const Horizon *h, const double *start, const double *found
     memcpy(decision, found, DECISION * sizeof *decision);
     for (int c = 0; c < CONTROLS; ++c) {
         if (!is_unmoved(h, start, found, c)) continue;
-        for (int j = c; j < PLAN; j += CONTROLS)
-            decision[j] += NUDGE * (0.625 + probe_shares[j] / 4) * h->control_scale[c];
+        for (int j = 0; j < DECISION; ++j)
+            if (nominal_place(j) < PLAN && nominal_place(j) % CONTROLS == c)
+                decision[j] += NUDGE * (0.625 + probe_shares[nominal_place(j)] / 4) * scale_of(h, j);
         any = 1;
     }
     admit(h, decision);

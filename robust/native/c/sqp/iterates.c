@@ -15,9 +15,11 @@ typedef struct {
     int steps_since; /* the solve whose multipliers are still here; -1 if they are of no use */
     int was_bold;    /* a long step has crossed ground that is not convex */
     int is_cautious; /* steps start short, and keep the exact Hessian */
+    int is_prepared; /* the first program is there already, but for its first node */
 
     /* Of the direction that was found last: */
     double length;      /* its longest part, in units */
+    double last_length; /* that of the step before it, or 0 unless that was a full one */
     int is_shifted;     /* the Hessian was changed for it */
     int is_hemmed;      /* a trust region has shortened it */
     int is_provisional; /* it can show no optimum, however short it is */
@@ -42,8 +44,9 @@ static double try_share(Sqp *q, double share);
 static double try_correction(Sqp *q);
 /* Learns from the share that was taken. Returns 0 if there is no point in going on. */
 static int adapt_steps(Sqp *q, double share, double decrease, int descended);
-/* Whether the last program found it cheaper to violate a hard row than to meet it. */
-static int gives_up_row(const Program *p, int row);
+/* Whether the last program found it cheaper to violate the hard lines that are grouped with a
+ * first one than to meet them. */
+static int gives_up(const Program *p, int line);
 
 static void keep_if_best(Sqp *q, const Attempt *attempt) {
     if (attempt->score.unjoined == 0 &&
@@ -53,7 +56,7 @@ static void keep_if_best(Sqp *q, const Attempt *attempt) {
 
 static double penalised(const Sqp *q, const Score *score) {
     if (isinf(score->violation)) return INFINITY;
-    return merit_of(&q->program.aim, score->worst) + q->defect_price * score->unjoined +
+    return score_merit(&q->program.aim, score) + q->defect_price * score->unjoined +
            q->penalty * (score->violation + (RIGIDITY - 1) * score->rigid);
 }
 
@@ -71,9 +74,10 @@ static double merit_noise(const Sqp *q) {
 static void update_penalty(Sqp *q) {
     const Program *p = &q->program;
     double needed = 0;
-    for (int row = SOFT_ROWS; row < ROWS; ++row) {
-        double sum = gives_up_row(p, row) ? row_price(p->price, row) : 0;
-        for (int s = 0; s < SCENARIOS; ++s) sum += fabs(q->multipliers[ROW_LINE(row, s)]);
+    for (int first = ROW_LINE(SOFT_ROWS, 0); first < LINES; first += GROUPED) {
+        const int row = first / SCENARIOS - OBJECTIVES;
+        double sum = gives_up(p, first) ? row_price(p->price, row) : 0;
+        for (int line = first; line < first + GROUPED; ++line) sum += fabs(q->multipliers[line]);
         needed = larger(needed, row < SOFT_ROWS + RIGID_ROWS ? sum / RIGIDITY : sum);
     }
     q->penalty = clipped(larger(2 * needed, 0.1 * q->penalty), 1e-10 * p->price, p->price);

@@ -22,6 +22,7 @@ typedef struct {
     Attempt starts[MOST_STARTS], result, other, escaped, before_retry;
     int start_count;
     int is_warm; /* whether the starts are earlier plans, and not a guess */
+    int was_bold; /* whether a solve of this step was */
     int real_time_iterations; /* that are enough from such starts; 0 for as many as it takes */
     Ends ends, again;
     double last_scale[OBJECTIVES]; /* seeds the next step's, if has_scale */
@@ -38,7 +39,7 @@ static int is_complete(const Frame *frame) {
 /* Keeps the better of two attempts in `kept`. Only a clearly better plan outranks a solved one. */
 static void keep_better(const Aim *aim, Attempt *kept, const Attempt *other) {
     const int close = other->score.shortfall == 0 && kept->score.shortfall == 0 &&
-                      merit_of(aim, other->score.worst) < merit_of(aim, kept->score.worst) + 1e-9;
+                      score_merit(aim, &other->score) < score_merit(aim, &kept->score) + 1e-9;
     if ((other->ending == SOLVED && close) || ranks_before(aim, &other->score, &kept->score))
         *kept = *other;
 }
@@ -51,11 +52,11 @@ static void leave_saddle(Refiner *r, const double *start) {
         !nudge_plan(&p->horizon, start, r->other.decision, r->escaped.decision))
         return;
     for (int k = 0; k < (r->is_warm ? 1 : SCATTERED); ++k) {
-        const double merit = merit_of(&p->aim, r->other.score.worst);
+        const double merit = score_merit(&p->aim, &r->other.score);
         if (!r->is_warm) scatter_plan(&p->horizon, k, r->escaped.decision);
         improve(&r->sqp, &r->escaped);
         if (r->escaped.score.shortfall == 0 &&
-            merit_of(&p->aim, r->escaped.score.worst) < merit - 1e-6 * (1 + fabs(merit)))
+            score_merit(&p->aim, &r->escaped.score) < merit - 1e-6 * (1 + fabs(merit)))
             r->other = r->escaped;
     }
 }
@@ -102,6 +103,7 @@ static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attemp
         r->sqp.was_bold = 0;
         r->sqp.steps_since = steps_since_solve(r);
         improve(&r->sqp, &r->other);
+        r->was_bold |= r->sqp.was_bold, r->sqp.is_prepared = 0;
         const long made = r->sqp.iterations; /* any further solve overwrites the multipliers */
         if (MULTIPLE_SHOOTING && next < fresh) repeat_with_caution(r, &starts[next]);
         if (r->other.ending == SOLVED && next < fresh) leave_saddle(r, starts[next].decision);
@@ -126,7 +128,7 @@ static void guess_frame(Refiner *r, Frame *frame) {
         for (int j = 0; j < DECISION; ++j) {
             const double reach =
                 smaller((h->upper[j] - h->lower[j]) / 4, larger(fabs(centre[j]), scale_of(h, j)));
-            const double share = probe_shares[side * DECISION + j];
+            const double share = probe_shares[side * NOMINAL + nominal_place(j)];
             probe[j] = clipped(centre[j] + share * reach, h->lower[j], h->upper[j]);
         }
         roll_out(h, probe);

@@ -14,7 +14,10 @@ static double multiplier_size(const Sqp *q) {
 /* Whether a step is short because a minimum is near, and not because something damped it: the
  * trust region, a singularity, a shift, or multipliers of size `assumed` that were too large. */
 static int has_converged(const Sqp *q, double decrease, double assumed) {
-    return q->length <= q->tolerance && !q->is_hemmed && decrease <= 0.1 * q->tolerance &&
+    /* Steps that shrink fast show that the next would be far shorter than the tolerance. */
+    const int shrinks = q->length * q->length <= 0.01 * q->tolerance * q->last_length;
+    return q->length <= (shrinks ? 30 : 1) * q->tolerance && !q->is_hemmed &&
+           decrease <= 0.1 * q->tolerance &&
            (!q->is_shifted || q->length <= 1e-3 * q->tolerance) &&
            assumed <= 10 * multiplier_size(q);
 }
@@ -23,7 +26,7 @@ static int has_converged(const Sqp *q, double decrease, double assumed) {
 static Ending iterate(Sqp *q) {
     Program *p = &q->program;
     int price_raised = 0;
-    q->penalty = q->defect_price = q->margin = 0;
+    q->penalty = q->defect_price = q->margin = q->last_length = 0;
     begin_steps(q);
     if (isinf(q->now.score.shortfall)) return NOT_FINITE;
     for (int k = 0; k < MEMORY; ++k) q->recent[k] = q->now.score;
@@ -51,6 +54,7 @@ static Ending iterate(Sqp *q) {
         } else if (!adapt_steps(q, share, decrease, penalised(q, &q->now.score) < before + noise)) {
             return STALLED;
         }
+        q->last_length = share == 1 ? q->length : 0;
         if (iteration + 1 == q->enough_iterations) return ENOUGH;
         if (share == 0) try_share(q, 0);
     }
@@ -60,11 +64,11 @@ static Ending iterate(Sqp *q) {
 /* Whether the iterates from a start's own states led to less than its rollout already is. */
 static int has_gone_astray(const Sqp *q, const Score *rollout) {
     const Score *now = &q->now.score;
-    const double merit = merit_of(&q->program.aim, rollout->worst);
+    const double merit = score_merit(&q->program.aim, rollout);
     if (isinf(rollout->shortfall)) return 0;
     if (now->unjoined > 0 || rollout->shortfall < (1 - 1e-6) * now->shortfall) return 1;
     return rollout->shortfall == 0 &&
-           merit < merit_of(&q->program.aim, now->worst) - 1e-6 * fabs(merit);
+           merit < score_merit(&q->program.aim, now) - 1e-6 * fabs(merit);
 }
 
 /* Improves `attempt` for the program's aim. The result is a rollout, and never ranks after that of

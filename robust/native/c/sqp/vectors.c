@@ -1,13 +1,7 @@
 /* The vectors of a step: a node's with multiple shooting, and else the whole decision's. */
 
-#if MULTIPLE_SHOOTING
-#define SHARED (VARIABLES - STATES)
-#define AT_SHARED (SCENARIOS * STATES)
-#define SIZE (AT_SHARED + SHARED)
-#else
-#define SIZE DECISION
-#endif
-#define WIDTH ((SIZE + 3) / 4 * 4) /* vectors are padded with zeros, to be vectorised whole */
+/* Vectors are padded with zeros, to be vectorised whole. */
+#define WIDTH (((MULTIPLE_SHOOTING ? VARIABLES : DECISION) + 3) / 4 * 4)
 
 static void add_scaled(double *restrict sum, double factor, const double *restrict vector) {
     for (int j = 0; j < WIDTH; ++j) sum[j] += factor * vector[j];
