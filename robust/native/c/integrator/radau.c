@@ -23,11 +23,12 @@ static void add_to_jacobian(Newton *n, int point, int output, int unknown, doubl
     if (equation >= 0) n->matrix[(first + equation) * ROOT_SIZE + first + unknown] += slope;
 }
 
-/* One iteration. The flows count by `share` of a substep. Returns whether the root is found. */
-static int improve_points(Newton *n, const double *scales, const double *at, double *places,
-                          const double *start, double share) {
-    int is_found = 1;
-    begin_jacobian(n);
+/* One iteration, with the last factors unless `is_fresh`. The flows count by `share` of a substep.
+ * Returns the size of its correction. */
+static double improve_points(Newton *n, const double *scales, const double *at, double *places,
+                             const double *start, double share, int is_fresh) {
+    double size = 0;
+    if (is_fresh) begin_jacobian(n);
     for (int point = 0; point < 3; ++point) {
         double flow[POINT_OUTPUTS], slopes[SOME(ROOT_SLOPES)];
         double *own = n->residuals + point * UNKNOWNS;
@@ -39,16 +40,16 @@ static int improve_points(Newton *n, const double *scales, const double *at, dou
                           (places[(other * POINT_FIELDS + i) * LANES] - start[i]);
         }
         for (int i = 0; i < ALGEBRAICS; ++i) own[STATES + i] = flow[FLOWS + i];
-        for (int k = 0; k < ROOT_SLOPES; ++k)
+        for (int k = 0; k < ROOT_SLOPES && is_fresh; ++k)
             add_to_jacobian(n, point, root_slope_row[k], root_slope_column[k],
                             (root_slope_row[k] < STATES ? share : 1) * slopes[k]);
     }
-    decompose(n->matrix, ROOT_SIZE, n->order, n->sizes);
-    substitute(n->matrix, ROOT_SIZE, n->order, n->residuals, 1);
+    if (is_fresh) decompose(n->matrix, ROOT_SIZE, n->order, n->sizes);
+    substitute(n->matrix, ROOT_SIZE, n->order, n->residuals);
     for (int point = 0; point < 3; ++point)
-        is_found &= correct_root(places + point * POINT_FIELDS * LANES,
-                                 n->residuals + point * UNKNOWNS, scales, UNKNOWNS);
-    return is_found;
+        size += correct_root(places + point * POINT_FIELDS * LANES,
+                             n->residuals + point * UNKNOWNS, scales, UNKNOWNS);
+    return size;
 }
 
 /* Takes the `unknowns` through one of `count` equal parts of an interval, and adds to its `costs`.
@@ -62,8 +63,15 @@ static void pass_part(Newton *n, const double *scales, const double *at, double 
         for (int i = 0; i < UNKNOWNS; ++i) place[i * LANES] = unknowns[i];
         place[UNKNOWNS * LANES] = (part + radau_shares[point]) / count;
     }
-    for (int k = 0; k < MOST_ROOT_ITERATIONS && !is_found && all_finite(unknowns, UNKNOWNS); ++k)
-        is_found = improve_points(n, scales, at, places, unknowns, share);
+    double size = all_finite(unknowns, UNKNOWNS) ? INFINITY : NAN;
+    for (int k = 0, is_fresh = 1; k < MOST_ROOT_ITERATIONS && !is_found && !isnan(size); ++k) {
+        const double before = size;
+        size = improve_points(n, scales, at, places, unknowns, share, is_fresh);
+        /* Factors serve again for as long as they shrink the corrections fast. */
+        const double rate = is_fresh ? sqrt(size) : size / before;
+        is_found = size * rate <= ROUNDED_ROOT || (is_fresh && size <= FOUND_ROOT);
+        is_fresh = !(is_fresh ? size <= 0.1 : rate <= 0.03);
+    }
     for (int point = 0; point < 3; ++point) {
         double flow[POINT_OUTPUTS];
         point_values(at, places + point * POINT_FIELDS * LANES, flow);

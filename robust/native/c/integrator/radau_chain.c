@@ -47,6 +47,21 @@ static void begin_chain(Chain *c) {
         }
 }
 
+/* Solves for all columns of `rows` at once. */
+static void substitute_rows(const Newton *n, double (*rows)[VARIABLES]) {
+    for (int k = 0; k < ROOT_SIZE; ++k)
+        for (int j = 0; j < VARIABLES && n->order[k] != k; ++j) swap(rows[k] + j, rows[n->order[k]] + j);
+    for (int turn = 0; turn < 2 * ROOT_SIZE; ++turn) {
+        const int is_forward = turn < ROOT_SIZE, i = is_forward ? turn : 2 * ROOT_SIZE - 1 - turn;
+        const double *factors = n->matrix + i * ROOT_SIZE, inverse = is_forward ? 1 : 1 / factors[i];
+        double row[VARIABLES];
+        memcpy(row, rows[i], sizeof row);
+        for (int k = is_forward ? 0 : i + 1; k < (is_forward ? i : ROOT_SIZE); ++k)
+            for (int j = 0; j < VARIABLES; ++j) row[j] -= factors[k] * rows[k][j];
+        for (int j = 0; j < VARIABLES; ++j) rows[i][j] = inverse * row[j];
+    }
+}
+
 /* Finds the gradients of one lane's points, from those of the substep's start. */
 static void move_points(Chain *c, int lane) {
     memset(c->moved, 0, sizeof c->moved);
@@ -62,7 +77,7 @@ static void move_points(Chain *c, int lane) {
         }
     }
     factorise_lane(c, lane);
-    substitute(c->newton.matrix, ROOT_SIZE, c->newton.order, (double *)c->moved, VARIABLES);
+    substitute_rows(&c->newton, c->moved);
     for (int point = 0; point < 3; ++point)
         for (int variable = 0; variable < POINT_VARIABLES; ++variable)
             for (int j = 0; j < VARIABLES && unknown_of(variable) >= 0; ++j)
@@ -91,10 +106,8 @@ static void substitute_transposed(const Newton *n, double *x) {
         x[k] /= n->matrix[k * ROOT_SIZE + k];
         for (int i = k + 1; i < ROOT_SIZE; ++i) x[i] -= n->matrix[k * ROOT_SIZE + i] * x[k];
     }
-    for (int k = ROOT_SIZE - 1; k >= 0; --k) {
-        for (int i = k + 1; i < ROOT_SIZE; ++i) x[k] -= n->matrix[i * ROOT_SIZE + k] * x[i];
-        swap(x + k, x + n->order[k]);
-    }
+    for (int k = ROOT_SIZE - 1; k > 0; --k) subtract_row(x, x[k], n->matrix + k * ROOT_SIZE, k);
+    for (int k = ROOT_SIZE - 1; k >= 0; --k) swap(x + k, x + n->order[k]);
 }
 
 /* Weighs one lane's points, and takes the weights in `end` back to the start of the substep. */

@@ -33,6 +33,6 @@ static void damp_errors(Horizon *h, const double *at, double *errors) {
         n->residuals[i] = i < STATES ? errors[i] : 0;
     }
     decompose(n->matrix, UNKNOWNS, n->order, n->sizes);
-    substitute(n->matrix, UNKNOWNS, n->order, n->residuals, 1);
+    substitute(n->matrix, UNKNOWNS, n->order, n->residuals);
     for (int i = 0; i < STATES; ++i) errors[i] = smaller(fabs(n->residuals[i]), fabs(errors[i]));
 }

@@ -88,7 +88,7 @@ static void solve_epigraph(Program *p) {
         x[AT_GAP(i)] = p->aim.added[i] + p->aim.preference[i] * c->dual[DISTANCE_PIECE(i)];
         for (int g = 0; g < GAPS; ++g) x[AT_GAP(i)] -= c->dual[GAP_PIECE(i * GAPS + g)];
     }
-    substitute((double *)p->epigraph.matrix, EPIGRAPH, p->epigraph.order, x, 1);
+    substitute((double *)p->epigraph.matrix, EPIGRAPH, p->epigraph.order, x);
     for (int a = 0, k = GAP_PIECE(0); k < PIECES; ++a, ++k) c->dual_change[k] = x[a];
     for (int i = 0; i < OBJECTIVES; ++i)
         c->room_change[DISTANCE_PIECE(i)] =

@@ -7,7 +7,8 @@
 
 #define COLD_BARRIER 1e-2
 #define WARM_BARRIER 1e-5
-#define ROUGH_BARRIER 1e-7
+/* It has to be small beside the scenario that weighs least. */
+#define ROUGH_BARRIER (COUNTS_MEAN ? 1e-7 * AUGMENTATION / SCENARIOS : 1e-7)
 #define MOST_FAILURES 3 /* line searches in a row */
 #define SHORT_MOVE 0.1
 #define LONG_MOVE 0.1   /* after one of these, the solution is taken to be far */
@@ -286,7 +287,9 @@ static double adopt_direction(Sqp *q) {
     return t->decrease = predicted_decrease(q);
 }
 
-static int descends(Sqp *q) { return adopt_direction(q) > 0 || q->length <= q->tolerance; }
+static int descends(Sqp *q) {
+    return adopt_direction(q) > 0 || q->length <= SHORT_STEP * q->tolerance;
+}
 
 /* These solve the program, and take its solution as the direction if that can be trusted. */
 static int descend_by_guesses(Sqp *q) { return guess_active_set(&q->program) && descends(q); }

@@ -5,6 +5,11 @@ static void swap(double *a, double *b) {
     *a = *b, *b = first;
 }
 
+static void subtract_row(double *restrict row, double factor, const double *restrict other,
+                         int count) {
+    for (int j = 0; j < count; ++j) row[j] -= factor * other[j];
+}
+
 /* Pivots are compared within the `sizes` of their rows, for which this needs room. */
 static void decompose(double *matrix, int count, int *order, double *sizes) {
     for (int i = 0; i < count; ++i) {
@@ -20,28 +25,24 @@ static void decompose(double *matrix, int count, int *order, double *sizes) {
                 best = i;
         order[k] = best;
         swap(sizes + k, sizes + best);
-        for (int j = k; j < count; ++j) swap(pivots + j, matrix + best * count + j);
+        for (int j = 0; j < count && best != k; ++j) swap(pivots + j, matrix + best * count + j);
         for (int i = k + 1; i < count; ++i) {
             double *row = matrix + i * count;
             if (row[k] == 0) continue;
-            const double factor = row[k] /= pivots[k];
-            for (int j = k + 1; j < count; ++j) row[j] -= factor * pivots[j];
+            row[k] /= pivots[k];
+            subtract_row(row + k + 1, row[k], pivots + k + 1, count - k - 1);
         }
     }
 }
 
-/* Overwrites the right sides, `width` in each row of x, with the solutions. */
-static void substitute(const double *matrix, int count, const int *order, double *x, int width) {
-    for (int k = 0; k < count; ++k) {
-        for (int j = 0; j < width; ++j) swap(x + k * width + j, x + order[k] * width + j);
-        for (int i = k + 1; i < count; ++i)
-            for (int j = 0; j < width; ++j)
-                x[i * width + j] -= matrix[i * count + k] * x[k * width + j];
-    }
-    for (int k = count - 1; k >= 0; --k) {
-        for (int i = k + 1; i < count; ++i)
-            for (int j = 0; j < width; ++j)
-                x[k * width + j] -= matrix[k * count + i] * x[i * width + j];
-        for (int j = 0; j < width; ++j) x[k * width + j] /= matrix[k * count + k];
+/* Overwrites the right side with the solution. */
+static void substitute(const double *restrict matrix, int count, const int *order,
+                       double *restrict x) {
+    for (int k = 0; k < count; ++k) swap(x + k, x + order[k]);
+    for (int i = 1; i < count; ++i)
+        for (int k = 0; k < i; ++k) x[i] -= matrix[i * count + k] * x[k];
+    for (int i = count - 1; i >= 0; --i) {
+        for (int k = count - 1; k > i; --k) x[i] -= matrix[i * count + k] * x[k];
+        x[i] /= matrix[i * count + i];
     }
 }

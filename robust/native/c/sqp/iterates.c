@@ -2,6 +2,7 @@
 
 #define FIRST_PRICE 1e4 /* of violation, against a merit whose slopes are about 1 */
 #define MEMORY 6        /* the iterates that a full step is compared with */
+#define SHORT_STEP 30   /* tolerances: the longest that can be the last */
 #define MARGIN 1e-7     /* kept from the bounds, if the model has no slope on them */
 
 typedef struct {

@@ -16,7 +16,7 @@ static double multiplier_size(const Sqp *q) {
 static int has_converged(const Sqp *q, double decrease, double assumed) {
     /* Steps that shrink fast show that the next would be far shorter than the tolerance. */
     const int shrinks = q->length * q->length <= 0.01 * q->tolerance * q->last_length;
-    return q->length <= (shrinks ? 30 : 1) * q->tolerance && !q->is_hemmed &&
+    return q->length <= (shrinks ? SHORT_STEP : 1) * q->tolerance && !q->is_hemmed &&
            decrease <= 0.1 * q->tolerance &&
            (!q->is_shifted || q->length <= 1e-3 * q->tolerance) &&
            assumed <= 10 * multiplier_size(q);
