@@ -11,7 +11,7 @@ from ocp.model import Model, Now, model_of, over_horizon, require_unedited
 from ocp.solver import Guess, Held
 from robust import RobustMPC
 from robust.mpc import Controller
-from robust.native import Design, Options, require_expressible
+from robust.native import SHOOTINGS, Design, Options, require_expressible
 
 from ..control import ExplicitMPC, HybridMPC, Lookup
 from ..library import Library
@@ -36,9 +36,10 @@ class Blueprint:
     held: Held
     options: Options | None
     guess: Array
+    precision: str
 
     @classmethod
-    def of(cls, mpc: ExplicitMPC | RobustMPC, tables: str, now: Now = None) -> "Blueprint":
+    def of(cls, mpc: ExplicitMPC | RobustMPC, tables: str, precision: str, now: Now) -> "Blueprint":
         if not isinstance(mpc, ExplicitMPC | RobustMPC):
             raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
         _require_exportable(mpc)
@@ -55,7 +56,7 @@ class Blueprint:
             settings |= {"library": library, "blend": mpc.lookup.blend, "tables": tables}
         if isinstance(mpc, ExplicitMPC):
             twin: Controller = ExplicitMPC(mpc.problem, **settings)
-            return cls(twin, hold_choices(twin, library, now), None, guess)
+            return cls(twin, hold_choices(twin, library, now), None, guess, precision)
         _fill_guess(setup.model, mpc.solving.guess, guess)
         # IPOPT's options and its way of shooting do not change the problem that is solved.
         is_native = mpc.solving.solver == "native"
@@ -75,7 +76,7 @@ class Blueprint:
             mpc.problem, solver="native", **settings
         )
         held = hold_choices(twin, library, now)
-        return cls(twin, held, Options.read(options), guess)
+        return cls(twin, held, Options.read(options), guess, precision)
 
     @property
     def model(self) -> Model:
@@ -95,6 +96,10 @@ class Blueprint:
         if not isinstance(self.twin, RobustMPC):
             return Design(self.model, scenarios, None)
         return self.twin.solving.design(self.model, scenarios, self.held.method)
+
+    @property
+    def is_single(self) -> bool:
+        return self.precision == "float32"
 
     @property
     def kind(self) -> str:
@@ -120,11 +125,7 @@ def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
             "without it, and set max_iterations or interrupt in the input of the C step."
         )
     require_expressible(model_of(mpc.problem), "The export")
-    if isinstance(mpc, RobustMPC) and mpc.solving.method not in (
-        None,
-        "single_shooting",
-        "multiple_shooting",
-    ):
+    if isinstance(mpc, RobustMPC) and mpc.solving.method not in (None, *SHOOTINGS):
         raise ValueError(
             "The export cannot take method='collocation': it solves by shooting. Build the "
             "controller without method=."

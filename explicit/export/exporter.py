@@ -9,12 +9,12 @@ from ocp.model import Now
 from robust import RobustMPC
 
 from ..control import ExplicitMPC
-from . import footprint, names, sources
+from . import footprint, names, single_precision, sources
 from .blueprint import Blueprint
 from .destination import check_folder, staged
 from .report import ExportReport
 from .table_file import Tables, write_tables
-from .vectors import make_vectors
+from .vectors import Vector, make_vectors
 
 
 def check_export(
@@ -44,6 +44,7 @@ def export_c(
     tables: str = "float32",
     overwrite: bool = False,
     now: Now = None,
+    precision: str = "float64",
 ) -> ExportReport:
     """Write `mpc` as C99 that needs only libm, with build files, an example and a self-test.
 
@@ -62,9 +63,13 @@ def export_c(
         Typical states and parameters, at which the substeps and scales that the problem leaves open
         are chosen, and for the example and the self-test. By default they come from the library's
         grid, or from the problem's defaults.
+    precision
+        "float32" computes in single precision, behind the same interface. The report then gives
+        its error against "float64".
     """
     check_export(folder, name=name, tables=tables, overwrite=overwrite)
-    blueprint = Blueprint.of(mpc, tables, now)
+    checks.choice("precision", precision, ("float64", "float32"))
+    blueprint = Blueprint.of(mpc, tables, precision, now)
     target, library = Path(folder), blueprint.library
     units = [f"{name}.c"] + [f"{name}_tables.c"] * (library is not None)
     files = _file_names(name, units)
@@ -85,15 +90,14 @@ def export_c(
             f"{name}.h": sources.header(blueprint, name, needs.workspace),
             f"{name}.c": source,
             f"{name}_main.c": sources.example(blueprint, name, vectors[0]),
-            f"{name}_selftest.c": sources.selftest(blueprint, name, vectors),
             "Makefile": sources.render("Makefile.in", name, objects=objects),
             "CMakeLists.txt": sources.render("CMakeLists.txt.in", name, sources=" ".join(units)),
         }
         for file_name, text in texts.items():
             (stage / file_name).write_text(text, encoding="ascii", newline="\n")
+        precision_error = _write_selftest(stage, blueprint, name, units, vectors)
 
-    model, scales = blueprint.model, blueprint.held.scales
-    labels = model.states.labels + model.algebraics.labels + model.controls.labels
+    model = blueprint.model
     return ExportReport(
         name=name,
         folder=str(target),
@@ -111,7 +115,26 @@ def export_c(
         outcome_error=written.outcome_error,
         substeps=model.substeps,
         integrator="implicit" if model.implicit else "rk4",
-        scales=dict(
-            zip(labels, [*scales.variables.tolist(), *scales.controls.tolist()], strict=True)
-        ),
+        scales=blueprint.held.scales.by_label(model),
+        precision=precision,
+        precision_error=precision_error,
     )
+
+
+def _write_selftest(
+    stage: Path, blueprint: Blueprint, name: str, units: list[str], vectors: list[Vector]
+) -> float:
+    """Returns the error of the precision, by which its tolerance goes."""
+    path = stage / f"{name}_selftest.c"
+
+    def write(allowed: float) -> None:
+        text = sources.selftest(blueprint, name, vectors, allowed)
+        path.write_text(text, encoding="ascii", newline="\n")
+
+    if not blueprint.is_single:
+        write(1e-6)
+        return 0.0
+    write(single_precision.MOST_ERROR)
+    error = single_precision.measure_error(stage, [*units, path.name])
+    write(max(10 * error, 2e-3))  # another compiler or libm rounds otherwise, and about as much
+    return error

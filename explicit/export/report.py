@@ -31,6 +31,9 @@ class ExportReport:
         What the export holds for all its steps: the integrator's steps in an interval, the scale of
         each variable, and "rk4" or "implicit". They are the problem's own, or else were chosen by
         measuring.
+    precision, precision_error
+        "float64" or "float32"; and the largest difference from the former in an input
+        of the self-test, as a share of its scale or its size.
     """
 
     name: str
@@ -50,6 +53,8 @@ class ExportReport:
     substeps: int = 1
     scales: dict[str, float] = field(default_factory=dict)
     integrator: str = "rk4"
+    precision: str = "float64"
+    precision_error: float = 0.0
 
     def __str__(self) -> str:
         size = readable_bytes
@@ -65,6 +70,11 @@ class ExportReport:
             f"bytes, {size(self.stack_bytes)} of stack",
             f"  holds   {implicit}substeps={self.substeps}, and {scales}",
         ]
+        if self.precision == "float32":
+            lines.append(
+                f"  numbers float32, off by at most {self.precision_error:.2g} of an input's scale "
+                "in the self-test"
+            )
         if self.tables:
             lines.append(
                 f"  tables  {self.tables}, off by at most {self.table_error:.2g} in an input and "

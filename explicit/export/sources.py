@@ -11,6 +11,7 @@ from robust.native import Options, controller_source, emit, header_source, shipp
 from ..control import lookup_source
 from . import names
 from .blueprint import Blueprint
+from .single_precision import in_single_precision
 from .vectors import Vector, input_units
 
 
@@ -42,11 +43,14 @@ def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> 
     parts = [_filled(controller_source(blueprint.design), name), _settings(blueprint)]
     if blueprint.lookup is not None:
         parts += [lookup_source(blueprint.lookup), table_declarations, render("library.c", name)]
-    body = "\n".join([*parts, render("interface.c", name)])
+    body = "\n".join(parts)
+    body = in_single_precision(body) if blueprint.is_single else body
+    body += f"\n{_defaults(blueprint)}\n{render('interface.c', name)}"
     private = dict.fromkeys(re.findall(r"^static [\w *]*?(\w+)[(\[]", body, flags=re.MULTILINE))
     return "\n".join(
         [
             f"/* The {blueprint.kind} controller of {name}.h, written by paretompc. */",
+            *["#define SINGLE_PRECISION"] * blueprint.is_single,
             shipped("prelude.h"),
             f'#include "{name}.h"\n',
             "/* Private symbols carry the prefix too, for map files and debuggers. */",
@@ -72,14 +76,15 @@ def example(blueprint: Blueprint, name: str, vector: Vector) -> str:
     return render("main.c", name, example="".join(lines))
 
 
-def selftest(blueprint: Blueprint, name: str, vectors: list[Vector]) -> str:
+def selftest(blueprint: Blueprint, name: str, vectors: list[Vector], allowed: float) -> str:
     def row(vector: Vector) -> str:
         scalars = ", ".join(map(emit.literal, vector[:3]))
         arrays = ",\n ".join(map(emit.initialiser, [*vector[3:-1], vector.plan[0]]))
         return textwrap.indent(f"{{{scalars},\n {arrays}}},\n", "    ")
 
     units = emit.initialiser(input_units(blueprint))
-    return render("selftest.c", name, units=units, vectors="".join(map(row, vectors)))
+    rows = "".join(map(row, vectors))
+    return render("selftest.c", name, allowed=f"{allowed:.2g}", units=units, vectors=rows)
 
 
 def _settings(blueprint: Blueprint) -> str:
@@ -96,14 +101,17 @@ def _settings(blueprint: Blueprint) -> str:
     members = {member: emit.initialiser(values) for member, values in arrays.items()}
     members["tolerance"] = emit.literal(options.tol)
     members["real_time_iterations"] = emit.literal(options.iterations or 0)
-    labels = [names.string(label) for label in model.objective_names]
+    lines = "".join(f"    .{member} = {value},\n" for member, value in members.items())
+    return "static const Settings own_settings[] = {{\n" + lines + "}};\n"
+
+
+def _defaults(blueprint: Blueprint) -> str:
+    """What c/interface.c hands out."""
+    labels = [names.string(label) for label in blueprint.model.objective_names]
     return "".join(
         [
-            "static const Settings own_settings[] = {{\n",
-            *(f"    .{member} = {value},\n" for member, value in members.items()),
-            "}};\n",
-            emit.defines(DEFAULT_ITERATIONS=options.max_iter),
-            emit.table("double", "default_preference", twin.setup.preference),
+            emit.defines(DEFAULT_ITERATIONS=(blueprint.options or Options()).max_iter),
+            emit.table("double", "default_preference", blueprint.twin.setup.preference),
             f"static const char objective_labels[][{max(map(len, labels))}] = ",
             f"{{{', '.join(labels)}}};\n",
         ]

@@ -32,6 +32,7 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     model, rng = blueprint.model, np.random.default_rng(0)
     typical = typical_givens(model, now)
     runs, refusal, units = [], "", input_units(blueprint)
+    nudge, close = (1e-6, 1e-3) if blueprint.is_single else (1e-11, 1e-8)
     for attempt in range(_MOST_TRIES):
         if blueprint.library is None or (now is not None and not attempt):
             givens = around(model, typical, blueprint.held.scales.variables * bool(attempt), rng)
@@ -42,14 +43,14 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
         preferences = rng.uniform(0.05, 1, (_STEPS_IN_A_RUN, len(model.objectives)))
         try:
             run, nudged = (
-                _run(blueprint, factor * (givens + drift), preferences) for factor in (1, 1 + 1e-11)
+                _run(blueprint, factor * (givens + drift), preferences) for factor in (1, 1 + nudge)
             )
         except ValueError as error:  # the parameters cross a pair of bounds
             refusal = f" {error}"
             continue
         # An answer that hangs on the last digits would differ with another libm, and prove nothing.
         if all(
-            a.success == b.success and np.allclose(a.plan / units, b.plan / units, 1e-8, 1e-8)
+            a.success == b.success and np.allclose(a.plan / units, b.plan / units, close, close)
             for a, b in zip(run, nudged, strict=True)
         ):
             runs.append(run)
@@ -57,12 +58,14 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
             break
     if not runs:
         raise ValueError(f"The self-test found no state to run from. Give one with now=.{refusal}")
+    if blueprint.is_single:  # in which a least violation is found only roughly
+        runs = [run for run in runs if all(vector.success for vector in run)] or runs
     return [vector for run in runs for vector in run]
 
 
 def input_units(blueprint: Blueprint) -> Array:
     """The size of each control below which a difference is no longer taken as relative."""
-    return np.minimum(blueprint.held.scales.controls, 1.0)
+    return np.minimum(blueprint.held.scales.controls, np.inf if blueprint.is_single else 1.0)
 
 
 def _run(blueprint: Blueprint, rows: Array, preferences: Array) -> list[Vector]:

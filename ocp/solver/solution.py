@@ -125,8 +125,7 @@ class Solution(Signals):
 
 def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
     """The `choices` of a result."""
-    model, scales, method = situation.model, situation.scales, situation.method
-    labels = model.states.labels + model.algebraics.labels + model.controls.labels
+    model, method = situation.model, situation.method
     collocated = isinstance(method, Collocation)
     return {
         "method": "collocation" if method == Collocation() else method,
@@ -136,9 +135,7 @@ def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
         if model.implicit or collocated
         else "rk4",
         "substeps": model.substeps,
-        "scales": dict(
-            zip(labels, [*scales.variables.tolist(), *scales.controls.tolist()], strict=True)
-        ),
+        "scales": situation.scales.by_label(model),
         "error": error,
     }
 

@@ -31,3 +31,8 @@ class Scales(NamedTuple):
     @classmethod
     def symbols(cls, model: Model) -> "Scales":
         return cls(*(ca.SX.sym("scale", len(part)) for part in cls.declared(model)))
+
+    def by_label(self, model: Model) -> dict[str, float]:
+        """Those of the variables and the controls."""
+        labels = model.states.labels + model.algebraics.labels + model.controls.labels
+        return dict(zip(labels, [*self.variables.tolist(), *self.controls.tolist()], strict=True))

@@ -5,11 +5,20 @@ from .along import evaluate_along
 from .binding import FLAGS, Binding, Offer, Status
 from .options import Options
 from .request import Request
-from .source import Design, controller_source, core_source, header_source, require_method, shipped
+from .source import (
+    SHOOTINGS,
+    Design,
+    controller_source,
+    core_source,
+    header_source,
+    require_method,
+    shipped,
+)
 from .stages import require_expressible
 
 __all__ = [
     "FLAGS",
+    "SHOOTINGS",
     "Binding",
     "Design",
     "Offer",

@@ -22,6 +22,7 @@ _OWN_FILES: dict[Method, str] = {
         "warm_start.c step.h"
     ),
 }
+SHOOTINGS = tuple(_OWN_FILES)
 _SCATTERED = 2
 
 
@@ -54,7 +55,7 @@ def shipped(name: str) -> str:
 
 def require_method(model: Model, method: Method | None, has_recourse: bool) -> None:
     """Refuse a user's method that the native solver does not have for this model."""
-    if method is not None and method not in _OWN_FILES:
+    if method not in (None, *SHOOTINGS):
         raise ValueError(
             f"The native solver uses single or multiple shooting and cannot take "
             f"method={method!r}. Leave method= out, or use solver='ipopt'."

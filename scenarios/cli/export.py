@@ -36,6 +36,9 @@ def export(
     tables: Annotated[
         Literal["float32", "int16"], typer.Option(help="How plans are stored.")
     ] = "float32",
+    precision: Annotated[
+        Literal["float64", "float32"], typer.Option(help="What the controller computes in.")
+    ] = "float64",
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier export.")
     ] = False,
@@ -75,7 +78,9 @@ def export(
             controller = HybridMPC(source.problem, opened, preference=weights, solver="native")
         else:
             controller = ExplicitMPC(source.problem, opened, preference=weights)
-    report = export_c(controller, folder, name=name, tables=tables, overwrite=overwrite)
+    report = export_c(
+        controller, folder, name=name, tables=tables, overwrite=overwrite, precision=precision
+    )
     if as_json:
         common.report(dataclasses.asdict(report), as_json)
     else:

@@ -127,7 +127,7 @@ static double add_corners(void *source, const Cell *cell, const Frame *frame,
             const uint32_t above = corner >> k & 1;
             const double distance = fabs(above - cell->fraction[k]);
             node += above * cell->stride[k];
-            product *= distance;
+            product *= above ? cell->fraction[k] : 1 - cell->fraction[k];
             square += distance * distance;
         }
         const uint32_t *place;
@@ -138,7 +138,7 @@ static double add_corners(void *source, const Cell *cell, const Frame *frame,
         const size_t count = (bytes - RANGE_BYTES) / ((OBJECTIVES + PLAN) * VALUE_BYTES);
         frame_from_front(&aim, frame, record += start, count);
         const size_t plan = count * OBJECTIVES + preferred_entry(&aim, record, count) * PLAN;
-        const double weight = 1 / (MULTILINEAR || !cell->between ? product : sqrt(square));
+        const double weight = MULTILINEAR || !cell->between ? product : 1 / sqrt(square);
         for (int j = 0; j < PLAN; ++j)
             sum[j] += weight * stored_value(record, plan + (size_t)j, OBJECTIVES + j % CONTROLS);
         total += weight;

@@ -6,7 +6,7 @@
 
 #include "@name@.h"
 
-#define ALLOWED 1e-6 /* relative, for inputs above their unit */
+#define ALLOWED @allowed@ /* relative, for inputs above their unit */
 
 static const double units[] = @units@;
 
@@ -37,6 +37,7 @@ int main(void) {
     const int count = (int)(sizeof vectors / sizeof vectors[0]);
     pmpc_input input;
     pmpc_output output;
+    double largest = 0;
     int failures = 0;
 
     pmpc_init(&workspace);
@@ -50,7 +51,9 @@ int main(void) {
                    pmpc_status_text(status), vectors[k].success ? "succeeded" : "failed");
         for (int i = 0; i < PMPC_CONTROLS; ++i) {
             const double expected = vectors[k].u[i];
-            if (fabs(output.u[i] - expected) <= ALLOWED * fmax(units[i], fabs(expected))) continue;
+            const double difference = fabs(output.u[i] - expected) / fmax(units[i], fabs(expected));
+            largest = fmax(largest, difference);
+            if (difference <= ALLOWED) continue;
             printf("vector %d: u[%d] is %.9g, but %.9g in Python; status: %s\n", k, i, output.u[i],
                    expected, pmpc_status_text(status));
             agrees = 0;
@@ -63,7 +66,7 @@ int main(void) {
         printf("NaN was not refused with a finite input\n");
         ++failures;
     }
-    printf("self-test of @name@ %s: %d vectors, %d failures\n", failures ? "FAILED" : "passed",
-           count, failures);
+    printf("self-test of @name@ %s: %d vectors, %d failures, largest difference %.2g\n",
+           failures ? "FAILED" : "passed", count, failures, largest);
     return failures != 0;
 }

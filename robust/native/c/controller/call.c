@@ -28,7 +28,8 @@ typedef struct {
 typedef struct {
     int exists, clamped;
 #if HAS_PATHS
-    double time, preference[OBJECTIVES], parameters[STEPS + 1][SOME(PARAMETERS)];
+    Seconds time;
+    double preference[OBJECTIVES], parameters[STEPS + 1][SOME(PARAMETERS)];
     Frame frame;
     Attempt start;
 #endif

@@ -84,10 +84,10 @@ static void take_offered_plan(Controller *c, const Call *call) {
 #if PMPC_HAS_SOLVER
 static void set_up_refiner(Controller *c, const Call *call) {
     Refiner *r = &c->refiner;
-    r->frame = call->settings->frame;
+    r->frame = call->settings->frame, r->time = c->now.time;
     memcpy(r->preference, c->preference, sizeof r->preference);
     r->real_time_iterations = call->settings->real_time_iterations;
-    r->sqp.tolerance = call->settings->tolerance;
+    r->sqp.tolerance = larger(call->settings->tolerance, BY_PRECISION(0, 3e-4));
     r->sqp.most_iterations = call->input->max_iterations;
     r->sqp.interrupted = call->input->interrupt;
     r->sqp.context = call->input->context;

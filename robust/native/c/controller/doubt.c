@@ -23,8 +23,8 @@ static void doubt_plan(Controller *c) {
     solve_from(r, r->starts, 1, 1, &r->result);
     const double gain = (merit - score_merit(&aim, &r->result.score)) / (1 + fabs(merit));
     const int is_solved = r->result.ending == SOLVED;
-    if (is_solved && gain > 1e-6) return;
+    if (is_solved && gain > CLEAR_GAIN) return;
     r->result = r->before_retry, r->has_multipliers = 0;
-    m->patience = is_solved && gain > -1e-6 ? 0 : (int)smaller(2 * m->patience, STEPS);
+    m->patience = is_solved && gain > -CLEAR_GAIN ? 0 : (int)smaller(2 * m->patience, STEPS);
     m->steps_to_doubt = m->patience;
 }

@@ -1,10 +1,11 @@
 /* An earlier plan, and what can be made of it later. */
 
-#define SAME_TIME 1e-9 /* times that differ by less than this share of a step are the same */
+/* Times that differ by less than this share of a step are the same. */
+#define SAME_TIME BY_PRECISION(1e-9, 1e-5)
 
 /* When a call is made, and what the actuators have been doing. */
 typedef struct {
-    double time;
+    Seconds time;
     double previous[CONTROLS]; /* the input in force, or NaN */
     double elapsed;            /* for how long; 0 stands for one step */
 } Moment;
@@ -23,14 +24,17 @@ static void remember(Memory *m, const double *decision, const Moment *now) {
 
 static double interval_of(const Memory *m) { return duration_of(m->decision) / STEPS; }
 
-static double next_time(const Memory *m) { return m->exists ? m->made.time + interval_of(m) : 0; }
-
-/* How many steps of the plan have passed by `time`, from -1 to STEPS + 1. */
-static double steps_until(const Memory *m, double time) {
-    return m->exists ? clipped((time - m->made.time) / interval_of(m), -1, STEPS + 1) : -1;
+static Seconds next_time(const Memory *m) {
+    return m->exists ? m->made.time + (Seconds)interval_of(m) : 0;
 }
 
-static int whole_steps_until(const Memory *m, double time) {
+/* How many steps of the plan have passed by `time`, from -1 to STEPS + 1. */
+static double steps_until(const Memory *m, Seconds time) {
+    if (!m->exists) return -1;
+    return clipped((double)(time - m->made.time) / interval_of(m), -1, STEPS + 1);
+}
+
+static int whole_steps_until(const Memory *m, Seconds time) {
     return (int)nearbyint(steps_until(m, time));
 }
 

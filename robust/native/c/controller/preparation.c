@@ -34,7 +34,7 @@ static void work_ahead(Controller *c) {
     read_path(HORIZON_OF(c), c->shifted_path);
     q->now = ahead->start, q->now.path = c->shifted_path;
     q->steps_since = steps_since_solve(r), q->enough_iterations = r->real_time_iterations;
-    r->has_multipliers = q->steps_since >= 0, r->last_time = time_of(HORIZON_OF(c));
+    r->has_multipliers = q->steps_since >= 0, r->last_time = r->time;
     q->margin = 0;
     begin_steps(q);
     if (q->now.score.unjoined == 0 || !prepare_program(q, 1) || q->margin > 0) return;

@@ -1,8 +1,8 @@
 /* What the implicit equations of an interval, and the algebraic ones of a node, are solved in. */
 
 #define MOST_ROOT_ITERATIONS 40
-#define FOUND_ROOT 1e-9 /* after a correction this small, Newton's method leaves only rounding */
-#define ROUNDED_ROOT 1e-16
+/* After a correction this small, Newton's method leaves only rounding. */
+#define FOUND_ROOT BY_PRECISION(1e-9, 1e-4)
 #define ROOT_SIZE SOME(IMPLICIT ? 3 * UNKNOWNS : ALGEBRAICS)
 
 typedef struct {

@@ -69,7 +69,7 @@ static void pass_part(Newton *n, const double *scales, const double *at, double 
         size = improve_points(n, scales, at, places, unknowns, share, is_fresh);
         /* Factors serve again for as long as they shrink the corrections fast. */
         const double rate = is_fresh ? sqrt(size) : size / before;
-        is_found = size * rate <= ROUNDED_ROOT || (is_fresh && size <= FOUND_ROOT);
+        is_found = size * rate <= DBL_EPSILON || (is_fresh && size <= FOUND_ROOT);
         is_fresh = !(is_fresh ? size <= 0.1 : rate <= 0.03);
     }
     for (int point = 0; point < 3; ++point) {

@@ -5,7 +5,7 @@
 
 #define AT_SHARE (STATES + CONTROLS) /* in the `place` of flow_values */
 #define LEAST_SPREAD 1e-3 /* these two are shares of a state's scale */
-#define SOLVER_NOISE 1e-6
+#define SOLVER_NOISE BY_PRECISION(1e-6, 1e-5)
 #define SHARE_OF_A_PUSH 0.03
 
 static void place_at(const double *at, double *place) {

@@ -16,5 +16,5 @@ static double log_growth(const Matrix *z, double parts) {
 static int amplifies(const Matrix *z) {
     const double safe = log(2.0), stiffness = log_radius(z, safe);
     if (!(stiffness >= safe)) return 0;
-    return !(log_growth(z, 1) <= log_growth(z, 16 * exp(stiffness)) + 1e-4);
+    return !(log_growth(z, 1) <= log_growth(z, 16 * exp(stiffness)) + BY_PRECISION(1e-4, 1e-2));
 }

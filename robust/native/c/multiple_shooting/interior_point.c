@@ -4,7 +4,7 @@
  * when the recursion fails. Barriers and shifts are counted in the size of the merit. */
 
 #define MOST_NEWTON_MOVES 60
-#define LEAST_BARRIER 1e-14
+#define LEAST_BARRIER BY_PRECISION(1e-14, 1e-7)
 
 /* Raises the shift until the recursion succeeds. Returns 0 if none is enough. */
 static int convexify(Program *p, int with_pieces) {
@@ -131,14 +131,14 @@ static int follow_central_path(Program *p, double barrier, double rough) {
             const double ratio = clipped(barrier_after(c, bend) / barrier, 0, 1);
             target = larger(barrier * ratio * ratio * ratio, 0.1 * LEAST_BARRIER * p->size);
         }
-        share = smaller(1, reach * (1 - clipped(target / barrier, 1e-5, 0.01)));
+        share = smaller(1, reach * (1 - clipped(target / barrier, BY_PRECISION(1e-5, 1e-3), 0.01)));
         barrier = barrier_after(c, share);
         if (!(barrier <= DBL_MAX) || !all_finite(p->newton_moves, DECISION)) return 0;
         take_newton_move(p, share);
         unjoined *= 1 - share, unsolved *= 1 - share;
         const double length = smaller(step_length(p), 1);
         if (barrier > p->size * larger(rough * length * length, LEAST_BARRIER)) continue;
-        if (unsolved <= 1e-5 && (sides_hold(p, slack_allowed(rough > 0 ? length : 0)) || ++waited > 3)) return 1;
+        if (unsolved <= BY_PRECISION(1e-5, 1e-4) && (sides_hold(p, slack_allowed(rough > 0 ? length : 0)) || ++waited > 3)) return 1;
     }
     return 0;
 }

@@ -1,8 +1,8 @@
 /* The Newton step of a quadratic program, for any stiffness and push of its pieces.
  * Shifts are counted in the size of the merit. */
 
-#define LEAST_SHIFT 1e-11
-#define FIXED 1e40 /* the stiffness of a variable whose bounds coincide */
+#define LEAST_SHIFT BY_PRECISION(1e-11, 1e-6)
+#define FIXED BY_PRECISION(1e40, 1e12) /* the stiffness of a variable whose bounds coincide */
 
 /* The shift weighs each input, and the mean over the scenarios of each state. */
 static double shift_on(const Program *p, int variable) {
@@ -114,7 +114,9 @@ static double step_length(const Program *p) {
 }
 
 /* By how many units a step of some `length` may exceed a side. */
-static double slack_allowed(double length) { return 1e-11 + 1e-7 * length; }
+static double slack_allowed(double length) {
+    return BY_PRECISION(1e-11, 1e-5) + BY_PRECISION(1e-7, 1e-3) * length;
+}
 
 /* The multipliers of the dynamics at the solution, laid out as a path. */
 static void find_costates(Program *p, double *costates) {

@@ -28,8 +28,8 @@
 
 /* A piece yields by this much to a change of its multiplier, which caps its stiffness. Else an
  * equality would swamp the curvature in the recursion. The solution stays as it is. */
-#define YIELD 1e-10
-#define FAR 1e20 /* a side with more room than this is left out */
+#define YIELD BY_PRECISION(1e-10, 1e-5)
+#define FAR BY_PRECISION(1e20, 1e8) /* a side with more room than this is left out */
 
 typedef struct {
     double room[PIECE_ROOM], slack[PIECE_ROOM], dual[PIECE_ROOM];

@@ -23,7 +23,7 @@ static double inner_bound(const Sqp *q, int j, int is_upper) {
 /* The nearest value within the bounds. An interior point stops just short of one that it means. */
 static double within_bounds(const Sqp *q, int j, double value) {
     const double lower = inner_bound(q, j, 0), upper = inner_bound(q, j, 1);
-    const double near = 1e-12 * q->program.stages.unit[j];
+    const double near = AT_A_BOUND * q->program.stages.unit[j];
     return !(value >= lower + near) ? lower : value > upper - near ? upper : value;
 }
 
@@ -148,12 +148,12 @@ static void measure_program(Program *p, const double *multipliers) {
             for (int limit = 0; limit < LIMITS; ++limit) {
                 const int row = row_at(limit, node);
                 const double own_unit = moved[FLOWS + limit];
-                if (row >= 0) p->line_unit[ROW_LINE(row, s)] = own_unit > 1e-100 ? own_unit : 1;
+                if (row >= 0) p->line_unit[ROW_LINE(row, s)] = own_unit > BY_PRECISION(1e-100, 1e-15) ? own_unit : 1;
             }
         }
         size += sum / (STEPS + 1);
     }
-    p->size = size > 1e-100 ? size : 1e-6;
+    p->size = size > BY_PRECISION(1e-100, 1e-15) ? size : 1e-6;
 }
 
 /* Without the last step's multipliers, or in a real-time iteration, the first Hessian leaves out
@@ -283,7 +283,7 @@ static double adopt_direction(Sqp *q) {
     q->is_shifted = is_shifted(p);
     q->is_provisional = t->is_first || p->has_defects;
     price_defects(q, curvature);
-    t->barrier = clipped(1e-2 * q->length * q->length, 1e-10, COLD_BARRIER);
+    t->barrier = clipped(1e-2 * q->length * q->length, BY_PRECISION(1e-10, 1e-5), COLD_BARRIER);
     return t->decrease = predicted_decrease(q);
 }
 
@@ -343,7 +343,7 @@ static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     t->trust = is_short ? 1 : share;
     if (share == 1) {
         if (descended) t->damping = is_short ? 0 : (q->is_cautious ? 0.3 : 0.1) * t->damping;
-    } else if (t->square > 0 && decrease > 1e4 * merit_noise(q)) {
+    } else if (t->square > 0 && decrease > WELL_ABOVE_NOISE * merit_noise(q)) {
         /* This much more curvature would have shortened the step about as the search did. */
         const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;
         t->damping = larger(t->damping, 0.3 * missing);

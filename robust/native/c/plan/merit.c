@@ -59,7 +59,8 @@ static void score_lines(const Horizon *h, const double *lines, Score *score) {
         const double excess = largest_excess(h, lines, line, GROUPED);
         score->violation += excess;
         if (line < ROW_LINE(SOFT_ROWS + RIGID_ROWS, 0)) score->rigid += excess;
-        largest = larger(largest, excess);
+        /* Single precision cannot hold a large value to a small share of its scale. */
+        largest = larger(largest, excess - BY_PRECISION(0, 1e-4 + ROUNDING * fabs(lines[line])));
     }
     score->shortfall = largest <= FEASIBLE ? 0 : score->violation;
 }

@@ -1,6 +1,7 @@
 /* The sizes of a plan, and where the numbers of its nodes are kept. */
 
 #define SOME(count) ((count) > 0 ? (count) : 1) /* C has no empty arrays */
+#define ROUNDING BY_PRECISION(1e-14, 1e-6) /* of a sum over the horizon, against its size */
 #define GIVENS (STATES + PARAMETERS)
 #define PLAN_ROWS (STEPS + LINEAR_INPUTS)
 #define PLAN (PLAN_ROWS * CONTROLS)

@@ -115,7 +115,7 @@ static void predict_lines(Program *p) {
 /* Ties the piece that most exceeds its base at the present step. Returns 0 if there is none. */
 static int tie_most_violated(Program *p) {
     WorkingSet *set = &p->set;
-    Candidate best = {{-1, 0}, 1e-11};
+    Candidate best = {{-1, 0}, BY_PRECISION(1e-11, 1e-6)};
     for (int j = 0; j < DECISION; ++j) {
         consider(p, &best, BOUND_GROUP(j), 1, p->step[j] - p->most[j]);
         consider(p, &best, BOUND_GROUP(j), -1, p->least[j] - p->step[j]);
@@ -125,7 +125,7 @@ static int tie_most_violated(Program *p) {
         const double distance = piece_value(p, p->lines, DISTANCE_GROUP, set->base[DISTANCE_GROUP]);
         for (int i = 0; i < OBJECTIVES; ++i) {
             const double gap = gap_value(p, p->lines, i, set->base[GAP_GROUP(i)]);
-            const double noise = 1e-14 * fabs(p->lines[COST_LINE(i, 0)]) * p->aim.weight[i];
+            const double noise = ROUNDING * fabs(p->lines[COST_LINE(i, 0)]) * p->aim.weight[i];
             for (int s = 0; s < GAPS; ++s)
                 consider(p, &best, GAP_GROUP(i), s, gap_value(p, p->lines, i, s) - gap - noise);
             if (p->aim.preference[i] > 0 && i != set->base[DISTANCE_GROUP])
@@ -197,7 +197,7 @@ static void start_working_set(Program *p) {
     }
     base_gradient(p, gradient);
     for (int j = 0; j < DECISION; ++j)
-        if (gradient[j] > 0 ? p->least[j] > -1e-9 : p->most[j] < 1e-9) {
+        if ((gradient[j] > 0 ? -p->least[j] : p->most[j]) < BY_PRECISION(1e-9, 1e-6)) {
             set->ties[set->count].group = BOUND_GROUP(j);
             set->ties[set->count++].piece = gradient[j] > 0 ? -1 : 1;
         }

@@ -66,7 +66,7 @@ static int convexify(Program *p, Convexifier *c, int may_stiffen) {
     for (int j = 0; j < DECISION; ++j)
         typical = larger(typical, fabs(p->derivatives.hessian[j][j]));
     typical = larger(typical, larger(1e-3 * sqrt(dot(gradient, gradient)), 1e-12));
-    const double least = 1e-11 * typical;
+    const double least = BY_PRECISION(1e-11, 1e-6) * typical;
 
     c->is_stiffened = c->is_shifted = 0;
     if (try_shift(p, c, order, loose, 0, least, typical)) return 1;
@@ -77,7 +77,7 @@ static int convexify(Program *p, Convexifier *c, int may_stiffen) {
     }
     if (c->is_stiffened) stiffen(p, c, 100 * typical);
     c->is_shifted = 1;
-    c->shift = c->shift > 0 ? larger(c->shift / 16, 1e-9) : 1e-4;
+    c->shift = c->shift > 0 ? larger(c->shift / 16, BY_PRECISION(1e-9, 1e-5)) : 1e-4;
     for (int attempt = 0; attempt < 40; ++attempt, c->shift *= 4) {
         const double shift = c->shift * typical;
         if (try_shift(p, c, order, loose, shift, 0.1 * shift, typical)) return 1;

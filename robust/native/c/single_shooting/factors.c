@@ -25,7 +25,7 @@ static int factorise(Factors *f, double (*matrix)[WIDTH], const int *order, int 
         if (k >= loose) {
             double largest = 0;
             for (int i = k + 1; i < DECISION; ++i) largest = larger(largest, fabs(row[order[i]]));
-            pivot = larger(larger(fabs(pivot), largest * largest / typical), 1e-6 * typical);
+            pivot = larger(larger(fabs(pivot), largest * largest / typical), BY_PRECISION(1e-6, 1e-3) * typical);
         }
         const double inverse = 1 / pivot, root = sqrt(inverse);
         for (int i = k + 1; i < DECISION; ++i) {
@@ -48,7 +48,7 @@ static int append_column(Factors *f) {
     for (int i = 0; i < k; ++i) head += column[i] * column[i];
     for (int i = k + 1; i < DECISION; ++i) tail += column[i] * column[i];
     const double square = tail + column[k] * column[k];
-    if (!(square > 1e-22 * head) || square < DBL_MIN) return 0;
+    if (!(square > BY_PRECISION(1e-22, 1e-10) * head) || square < DBL_MIN) return 0;
     if (tail > 0) { /* a Householder reflection clears the tail */
         const double length = copysign(sqrt(square), column[k]);
         double sum[WIDTH] = {0};

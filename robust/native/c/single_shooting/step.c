@@ -12,7 +12,7 @@ static double longest(const double *step) {
 static double try_direction(Sqp *q, const double *step, double share) {
     Program *p = &q->program;
     for (int j = 0; j < DECISION; ++j) {
-        const double unit = p->derivatives.unit[j], near = 1e-12 * unit;
+        const double unit = p->derivatives.unit[j], near = AT_A_BOUND * unit;
         const double lower = p->horizon.lower[j], upper = p->horizon.upper[j];
         const double value = q->now.decision[j] + share * step[j] * unit;
         q->trial.decision[j] = value < lower + near ? lower : value > upper - near ? upper : value;

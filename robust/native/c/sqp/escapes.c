@@ -1,6 +1,6 @@
 /* Other starts: for a solve that has failed, or that has stayed on a point of symmetry. */
 
-#define UNMOVED 1e-8 /* these two are shares of a control's scale */
+#define UNMOVED BY_PRECISION(1e-8, 1e-6) /* these two are shares of a control's scale */
 #define NUDGE 0.03
 #define ESCAPES (1 + 2 * FREE_TIME + SCATTERED)
 

@@ -1,9 +1,14 @@
 /* The state of a solve, its merit function, and what each way of shooting provides for it. */
 
-#define FIRST_PRICE 1e4 /* of violation, against a merit whose slopes are about 1 */
+/* Of violation, against a merit whose slopes are about 1. */
+#define FIRST_PRICE BY_PRECISION(1e4, 1e2)
 #define MEMORY 6        /* the iterates that a full step is compared with */
 #define SHORT_STEP 30   /* tolerances: the longest that can be the last */
-#define MARGIN 1e-7     /* kept from the bounds, if the model has no slope on them */
+/* Kept from the bounds, if the model has no slope on them. */
+#define MARGIN BY_PRECISION(1e-7, 1e-5)
+#define AT_A_BOUND BY_PRECISION(1e-12, 1e-6) /* in units */
+#define CLEAR_GAIN BY_PRECISION(1e-6, 1e-4)  /* a share of the merit */
+#define WELL_ABOVE_NOISE BY_PRECISION(1e4, 30)
 
 typedef struct {
     Program program;
@@ -68,7 +73,7 @@ static double merit_noise(const Sqp *q) {
     for (int i = 0; i < OBJECTIVES; ++i)
         size += (aim->preference[i] + aim->added[i]) * aim->weight[i] *
                 (fabs(q->now.score.worst[i]) + fabs(aim->reference[i]));
-    return 1e-14 * size;
+    return ROUNDING * size;
 }
 
 /* The penalty must exceed every hard row's multiplier, and a larger one only shortens steps. */

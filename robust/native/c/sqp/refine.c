@@ -27,8 +27,8 @@ typedef struct {
     Ends ends, again;
     double last_scale[OBJECTIVES]; /* seeds the next step's, if has_scale */
     int has_scale;
-    Aim last_aim; /* and the time of the last solve, if has_multipliers */
-    double last_time;
+    Seconds time, last_time; /* the latter and the aim are the last solve's, if has_multipliers */
+    Aim last_aim;
     int has_multipliers;
 } Refiner;
 
@@ -39,7 +39,7 @@ static int is_complete(const Frame *frame) {
 /* Keeps the better of two attempts in `kept`. Only a clearly better plan outranks a solved one. */
 static void keep_better(const Aim *aim, Attempt *kept, const Attempt *other) {
     const int close = other->score.shortfall == 0 && kept->score.shortfall == 0 &&
-                      score_merit(aim, &other->score) < score_merit(aim, &kept->score) + 1e-9;
+                      score_merit(aim, &other->score) < score_merit(aim, &kept->score) + 1e-3 * CLEAR_GAIN;
     if ((other->ending == SOLVED && close) || ranks_before(aim, &other->score, &kept->score))
         *kept = *other;
 }
@@ -56,7 +56,7 @@ static void leave_saddle(Refiner *r, const double *start) {
         if (!r->is_warm) scatter_plan(&p->horizon, k, r->escaped.decision);
         improve(&r->sqp, &r->escaped);
         if (r->escaped.score.shortfall == 0 &&
-            score_merit(&p->aim, &r->escaped.score) < merit - 1e-6 * (1 + fabs(merit)))
+            score_merit(&p->aim, &r->escaped.score) < merit - CLEAR_GAIN * (1 + fabs(merit)))
             r->other = r->escaped;
     }
 }
@@ -73,12 +73,10 @@ static void repeat_with_caution(Refiner *r, const Attempt *start) {
         keep_better(&r->sqp.program.aim, &r->other, &r->escaped);
 }
 
-static double time_of(const Horizon *h) { return h->nodes[AT_CLOCK * LANES]; }
-
 /* How far the horizon has moved since the last solve, if its multipliers suit the present aim. */
 static int steps_since_solve(const Refiner *r) {
     const Program *p = &r->sqp.program;
-    const double steps = (time_of(&p->horizon) - r->last_time) / (DURATION / STEPS);
+    const double steps = (double)(r->time - r->last_time) / (DURATION / STEPS);
     int suit = r->has_multipliers && r->is_warm && !FREE_TIME && steps > -0.5 && steps < STEPS;
     for (int i = 0; i < OBJECTIVES; ++i)
         suit &= fabs(p->aim.preference[i] - r->last_aim.preference[i]) <= 0.1 &&
@@ -108,7 +106,7 @@ static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attemp
         if (MULTIPLE_SHOOTING && next < fresh) repeat_with_caution(r, &starts[next]);
         if (r->other.ending == SOLVED && next < fresh) leave_saddle(r, starts[next].decision);
         r->has_multipliers = r->other.ending == SOLVED && r->sqp.iterations == made;
-        r->last_aim = p->aim, r->last_time = time_of(&p->horizon);
+        r->last_aim = p->aim, r->last_time = r->time;
         if (turn)
             keep_better(&p->aim, result, &r->other);
         else
@@ -158,7 +156,7 @@ static void span_frame(Ends *ends, const Frame *used) {
             nadir = larger(nadir, ends->attempts[k].score.worst[i]);
         }
         const double size = larger(fabs(ideal), fabs(nadir));
-        const double noise = larger(1e-7 * used->scale[i], 1e-9 * size);
+        const double noise = larger(0.1 * CLEAR_GAIN * used->scale[i], BY_PRECISION(1e-9, 1e-5) * size);
         for (int k = 0; k < ends->count; ++k)
             behind[k] |= ends->attempts[k].score.worst[i] - ideal > noise;
         ends->frame.reference[i] = ideal;

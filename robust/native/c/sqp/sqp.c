@@ -45,7 +45,7 @@ static Ending iterate(Sqp *q) {
         keep_if_best(q, &q->now);
 
         if (!q->is_provisional &&
-            (has_converged(q, decrease, assumed) || decrease <= (share > 0 ? 1 : 1e4) * noise)) {
+            (has_converged(q, decrease, assumed) || decrease <= (share > 0 ? 1 : WELL_ABOVE_NOISE) * noise)) {
             if (q->now.score.shortfall == 0) return SOLVED;
             if (!was_feasible && decrease <= 1e-3 * q->penalty * q->now.score.violation) {
                 if (price_raised++) return LEAST_VIOLATION;
@@ -66,9 +66,9 @@ static int has_gone_astray(const Sqp *q, const Score *rollout) {
     const Score *now = &q->now.score;
     const double merit = score_merit(&q->program.aim, rollout);
     if (isinf(rollout->shortfall)) return 0;
-    if (now->unjoined > 0 || rollout->shortfall < (1 - 1e-6) * now->shortfall) return 1;
+    if (now->unjoined > 0 || rollout->shortfall < (1 - CLEAR_GAIN) * now->shortfall) return 1;
     return rollout->shortfall == 0 &&
-           merit < score_merit(&q->program.aim, now) - 1e-6 * fabs(merit);
+           merit < score_merit(&q->program.aim, now) - CLEAR_GAIN * fabs(merit);
 }
 
 /* Improves `attempt` for the program's aim. The result is a rollout, and never ranks after that of
