@@ -1,13 +1,16 @@
-"""Least-squares plants of several sizes, on which solvers for MPC are commonly compared."""
+"""Plants of several sizes, on which solvers for MPC are commonly compared."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 from scipy.optimize import fsolve
 
 from ocp import Problem
+from robust import RobustMPC
+from scenarios import car
 
 G = 9.81
 
@@ -30,6 +33,7 @@ class Plant:
     noise: np.ndarray
     episode: int
 
+    @cached_property
     def problem(self) -> Problem:
         problem = Problem(horizon=self.steps * self.length, steps=self.steps, substeps=1)
         lower, upper = self.input_bounds
@@ -46,6 +50,135 @@ class Plant:
         stage = self.length * (on_x + on_u)
         problem.minimize("cost", stage=stage, terminal=on_x, scale=1, reference=0)
         return problem
+
+    def controller(self, **settings) -> RobustMPC:
+        guess = {"u": self.target[1]} if self.target[1].any() else None
+        return RobustMPC(self.problem, **{"guess": guess} | settings)
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether a perturbation at the target grows a millionfold over the horizon."""
+        slopes = self.interval.jacobian()(*self.target, 0)[0].full()
+        return np.abs(np.linalg.eigvals(slopes)).max() ** self.steps > 1e6
+
+    def now(self, state: np.ndarray, step: int) -> dict:
+        return {"x": state}
+
+    @cached_property
+    def interval(self) -> ca.Function:
+        """(state, input) -> the next state"""
+        x, u = (ca.SX.sym(name, len(one)) for name, one in zip("xu", self.target, strict=True))
+        return ca.Function("interval", [x, u], [advance(self.flow, x, u, self.length)])
+
+    def move(self, state: np.ndarray, u: np.ndarray, step: int) -> tuple[np.ndarray, float]:
+        """The next state, and the cost of the interval."""
+        parts = zip(self.weights, (state, u), self.target, strict=True)
+        cost = self.length * sum(weight @ (value - target) ** 2 for weight, value, target in parts)
+        return self.interval(state, u).full().ravel(), cost
+
+    def cost(self, state: np.ndarray, plan: np.ndarray, step: int) -> float:
+        states = np.vstack([state, self._rollout(state, plan.T).full().T])
+        on_x = (states - self.target[0]) ** 2 @ self.weights[0]
+        on_u = (plan - self.target[1]) ** 2 @ self.weights[1]
+        return self.length * (on_x[:-1] + on_u).sum() + on_x[-1]
+
+    @cached_property
+    def _rollout(self) -> ca.Function:
+        return self.interval.mapaccum(self.steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Car:
+    """`scenarios.car` with its preview, on a winding road. The fifth state is the last input.
+
+    With one of `offsets` on its distance it minimises a weighted sum, and else the worst case.
+    """
+
+    offsets: tuple[float, ...]
+    steps, length, episode, input_bounds = 20, car.STEP, 150, (-0.5, 0.5)
+    runs_away = False
+    starts, noise = (np.array([0, 0, 0, 1.0, 0]),), np.array([0, 0, 0, 0.05, 0])
+
+    @cached_property
+    def problem(self) -> Problem:
+        if len(self.offsets) > 1:
+            return car.problem("preview")
+        problem = Problem(self.steps * self.length, self.steps, substeps=1)
+        x = [problem.state(name) for name in ("vy", "r", "xi")]
+        x.append(problem.state("d", bounds=(-car.ROOM, car.ROOM)))
+        u = problem.control("u", bounds=self.input_bounds)
+        *rates, square, way = self.flow(ca.vertcat(*x), u, problem.parameter("kappa")).elements()
+        problem.dynamics(**dict(zip(("vy", "r", "xi", "d"), rates, strict=True)))
+        safety = square + 0.3 * self.length * problem.rate(u) ** 2
+        problem.minimize("cost", running=self.weighed(safety, way), scale=1, reference=0)
+        return problem
+
+    def controller(self, **settings) -> RobustMPC:
+        uncertainty = car.uncertainty() if len(self.offsets) > 1 else None
+        preference = car.PREFERENCE if uncertainty else None
+        return RobustMPC(self.problem, uncertainty, preference=preference, **settings)
+
+    def now(self, state: np.ndarray, step: int) -> dict:
+        named = dict(zip(("vy", "r", "xi", "d", "u"), state.tolist(), strict=True))
+        return named | {"kappa": self.road(step + np.arange(self.steps + 1))}
+
+    @staticmethod
+    def road(steps: np.ndarray | int) -> np.ndarray:
+        return 0.02 * np.sin(0.05 * steps) + 0.01 * np.sin(0.13 * steps)
+
+    @staticmethod
+    def flow(x: ca.SX, u: ca.SX, kappa: ca.SX) -> ca.SX:
+        """Of the four states, the safety and the progress."""
+        vy, r, xi, d = x[:4].elements()
+        way = (car.SPEED * ca.cos(xi) - vy * ca.sin(xi)) / ca.fmax(1 - kappa * d, 0.05)
+        sideways = car.SPEED * ca.sin(xi) + vy * ca.cos(xi)
+        return ca.vertcat(*car.lateral_dynamics(vy, r, u), r - kappa * way, sideways, d**2, way)
+
+    @staticmethod
+    def weighed(safety, progress):
+        return 0.9 * safety + 0.1 * (33 - progress) / 6
+
+    @cached_property
+    def interval(self) -> ca.Function:
+        """((four states, safety, progress), last input, input, curvature) -> the first, later"""
+        x, (before, u, kappa) = ca.SX.sym("x", 6), ca.SX.sym("given", 3).elements()
+        later = advance(lambda x, u: self.flow(x, u, kappa), x, u, self.length)
+        later[4] += 0.3 * (u - before) ** 2
+        return ca.Function("interval", [x, before, u, kappa], [later], {"cse": True})
+
+    def move(self, state: np.ndarray, u: np.ndarray, step: int) -> tuple[np.ndarray, float]:
+        later = self.interval([*state[:4], 0, 0], state[4], u, self.road(step)).full().ravel()
+        return np.append(later[:4], u), self.weighed(later[4], later[5] + 33 * (1 - self.length))
+
+    def paths(self, state: np.ndarray, plan: np.ndarray, step: int) -> np.ndarray:
+        """(node, scenario, the four states with the safety and the progress so far)"""
+        inputs, road = np.append(state[4], plan), self.road(step + np.arange(self.steps))
+        starts = [np.array([*state[:3], state[3] + offset, 0, 0]) for offset in self.offsets]
+        later = (self._rollout(one, inputs[:-1], inputs[1:], road).full().T for one in starts)
+        return np.stack([np.vstack(one) for one in zip(starts, later, strict=True)], axis=1)
+
+    def cost(self, state: np.ndarray, plan: np.ndarray, step: int) -> float:
+        ends = self.paths(state, plan, step)[-1]
+        if len(ends) == 1:
+            return self.weighed(*ends[0, 4:])
+        gaps = ends[:, 4].max(), (33 - ends[:, 5].min()) / 6 / 9
+        return max(gaps) + 1e-4 * sum(gaps)
+
+    @cached_property
+    def _rollout(self) -> ca.Function:
+        return self.interval.mapaccum(self.steps)
+
+
+def close_loops(plant: Plant | Car, decide: Callable) -> list[float]:
+    """The cost of each episode, where `decide(state, step)` gives the input."""
+    rng, costs = np.random.default_rng(0), []
+    for state in plant.starts:
+        costs.append(0.0)
+        for step in range(plant.episode):
+            state, cost = plant.move(state, decide(state, step), step)
+            state = state + plant.noise * rng.standard_normal(len(state))
+            costs[-1] += cost
+    return costs
 
 
 def advance(flow: Callable[[ca.SX, ca.SX], ca.SX], x: ca.SX, u: ca.SX, length: float) -> ca.SX:
@@ -154,13 +287,14 @@ def quadrotor(steps: int) -> Plant:
     )
 
 
-PLANTS: dict[str, Callable[[], Plant]] = {
+PLANTS: dict[str, Callable[[], Plant | Car]] = {
     "cart20": lambda: cart_pole(20, 0.05, 60),
-    "cart100": lambda: cart_pole(100, 0.02, 100),
-    "cart100long": lambda: cart_pole(100, 0.05, 60),
-    "cart500": lambda: cart_pole(500, 0.01, 100),
+    "car": lambda: Car((0,)),
+    "carminmax": lambda: Car((0, -car.NOISE, car.NOISE)),
     "quad20": lambda: quadrotor(20),
-    "quad50": lambda: quadrotor(50),
     "chain3": lambda: chain(3),
     "chain5": lambda: chain(5),
+    "cart100": lambda: cart_pole(100, 0.02, 100),
+    "quad50": lambda: quadrotor(50),
+    "cart100long": lambda: cart_pole(100, 0.05, 60),
 }

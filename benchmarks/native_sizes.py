@@ -1,53 +1,59 @@
-"""The native solver in closed loop on plants of several sizes, beside IPOPT."""
+"""How a native step grows with the horizon, and with the number of scenarios."""
 
-import argparse
-import time
 import warnings
 
-import casadi as ca
 import numpy as np
-from native_plants import PLANTS, Plant, advance
+from exported import Exported
+from native_plants import Car, cart_pole, close_loops
 
-from robust import RobustMPC
-
-SOLVERS = {
-    "IPOPT": {},
-    "native": {"solver": "native"},
-    "real-time iteration": {"solver": "native", "options": {"iterations": 1}},
-}
+from robust import RobustMPC, Samples
+from scenarios import car
 
 
-def close_loops(plant: Plant, mpc: RobustMPC) -> tuple[list[float], float, int]:
-    """The cost of each episode, the median CPU seconds of a step, and how many steps failed."""
-    x, u = (ca.SX.sym(name, len(target)) for name, target in zip("xu", plant.target, strict=True))
-    move = ca.Function("move", [x, u], [advance(plant.flow, x, u, plant.length)])
-    rng, costs, seconds, failures = np.random.default_rng(0), [], [], 0
-    for state in plant.starts:
-        mpc.reset()
-        costs.append(0.0)
-        for _ in range(plant.episode):
-            began = time.thread_time()
-            step = mpc.step({"x": state})
-            seconds.append(time.thread_time() - began)
-            failures += not step.success
-            parts = zip(plant.weights, (state, step.u), plant.target, strict=True)
-            costs[-1] += plant.length * sum(weight @ (a - b) ** 2 for weight, a, b in parts)
-            state = move(state, step.u).full().ravel() + plant.noise * rng.normal(size=len(state))
-    return costs, float(np.median(seconds)), failures
+def in_loop(plant, mpc) -> tuple[float, int]:
+    """The median µs of the exported step in closed loop, and the bytes of its workspace."""
+    export, seconds = Exported(mpc, now=plant.now(plant.starts[-1], 0)), []
+
+    def decide(state, step):
+        own, plan = export.call(plant.now(state, step), step * plant.length)
+        seconds.append(own)
+        return plan[0]
+
+    close_loops(plant, decide)
+    return 1e6 * np.median(np.nan_to_num(seconds, nan=np.inf)), export.report.workspace_bytes
+
+
+def cart(steps: int) -> tuple[float, int]:
+    plant = cart_pole(steps, 0.05, 60)
+    plant.starts.pop(0)  # a swing-up would be another problem at each size
+    return in_loop(plant, plant.controller(solver="native"))
+
+
+def cars(scenarios: int, **settings) -> tuple[float, int]:
+    offsets = Samples({"d": np.linspace(-car.NOISE, car.NOISE, scenarios - 1)})
+    settings |= {"preference": car.PREFERENCE, "solver": "native"}
+    return in_loop(Car((0, 0)), RobustMPC(car.problem(), offsets, **settings))
+
+
+def show(title: str, sizes: list[int], measure) -> None:
+    print(title)
+    for label, row in zip(("µs", "bytes"), np.transpose(list(map(measure, sizes))), strict=True):
+        exponent = np.polyfit(np.log(sizes), np.log(row), 1)[0]
+        cells = "".join(
+            f"{f'{size}: {one:,.0f}':>18}" for size, one in zip(sizes, row, strict=True)
+        )
+        print(f"  {label:6}{cells}   exponent {exponent:.2f}", flush=True)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plant", choices=list(PLANTS), action="append", help="by default all")
-    warnings.filterwarnings("ignore", ".*substeps")  # one step of RK4 is what defines these plants
-    print(f"{'':34}{'step µs':>10}{'failed':>8}  cost of each episode")
-    for name in parser.parse_args().plant or PLANTS:
-        plant = PLANTS[name]()
-        problem = plant.problem()
-        for solver, settings in SOLVERS.items():
-            costs, seconds, failures = close_loops(plant, RobustMPC(problem, **settings))
-            listed = "  ".join(f"{cost:.4f}" for cost in costs)
-            print(f"{name:13}{solver:21}{1e6 * seconds:10,.0f}{failures:8}  {listed}", flush=True)
+    warnings.filterwarnings("ignore", ".*substeps")
+    scenarios, lifted = [3, 10, 30], {"method": "multiple_shooting"}
+    show("Steps of the cart-pole", [20, 100, 500], cart)
+    show("Scenarios of the car", scenarios, cars)
+    show("The same by multiple shooting", scenarios, lambda count: cars(count, **lifted))
+    show("The same with recourse", scenarios, lambda count: cars(count, robust_horizon=1))
+    mean = lifted | {"risk": "expectation"}
+    show("An expectation by multiple shooting", scenarios, lambda count: cars(count, **mean))
 
 
 if __name__ == "__main__":

@@ -1,24 +1,34 @@
-/* Times one call of the exported explicit car, which comes before this file. */
+/* Times one call of the exported controller `it`, which comes before this file. */
 #include <time.h>
 
-/* `data` holds the state, the parameters and the preference. The time includes one clock reading.
- */
-double timed(const double *data, int evaluate) {
-    static car_workspace workspace;
-    car_input input;
-    car_output output;
+enum { STEP, PREPARE, LOOK_UP, RESET };
+
+/* `data` holds the state, the parameters, the last input and the time. The seconds include one
+ * reading of the clock, and are NaN unless the call succeeds. */
+double timed(int request, const double *data, double *plan) {
+    static it_workspace workspace;
+    static it_input input;
+    static it_output output;
     struct timespec began, ended;
-    car_reset(&workspace);
-    car_default_input(&input);
-    memcpy(input.state, data, sizeof input.state);
-    memcpy(input.parameters, data += CAR_STATES, sizeof input.parameters);
-    memcpy(input.preference, data + (CAR_STEPS + 1) * CAR_PARAMETERS, sizeof input.preference);
-    /* Through a volatile pointer, so that the compiler cannot drop what goes unread. */
-    car_status (*volatile call)(car_workspace *, const car_input *, car_output *) =
-        evaluate ? car_step : car_lookup;
+    it_status status = IT_OK;
+    it_default_input(&input);
+    for (int i = 0; i < IT_STATES; ++i) input.state[i] = *data++;
+    for (int k = 0; k <= IT_STEPS; ++k)
+        for (int i = 0; i < IT_PARAMETERS; ++i) input.parameters[k][i] = *data++;
+    for (int i = 0; i < IT_CONTROLS; ++i)
+        input.has_previous[i] = !isnan(input.previous[i] = *data++);
+    input.time = *data, input.has_time = 1;
     clock_gettime(CLOCK_MONOTONIC, &began);
-    const car_status status = call(&workspace, &input, &output);
+    if (request == STEP) status = it_step(&workspace, &input, &output);
+#if IT_HAS_SOLVER
+    if (request == PREPARE) status = it_prepare(&workspace, &input);
+#endif
+#if IT_HAS_LIBRARY
+    if (request == LOOK_UP) status = it_lookup(&workspace, &input, &output);
+#endif
     clock_gettime(CLOCK_MONOTONIC, &ended);
-    if (status == CAR_BAD_INPUT) return NAN;
+    if (request == RESET) it_reset(&workspace);
+    memcpy(plan, output.plan, sizeof output.plan);
+    if (status != IT_OK) return NAN;
     return (double)(ended.tv_sec - began.tv_sec) + 1e-9 * (double)(ended.tv_nsec - began.tv_nsec);
 }

@@ -49,10 +49,12 @@ def measure_error(folder: Path, units: list[str]) -> float:
         result = subprocess.run([program], capture_output=True, text=True, errors="replace")
     error = re.search(r"largest difference (\S+)", result.stdout)
     if result.returncode or error is None:
-        first = result.stdout.partition("\n")[0]
-        raise ValueError(
-            f"Single precision is not enough for this problem ({first}). Use precision='float64', "
-            "or state the problem in deviations from its operating point, in units that keep them "
-            "near 1."
-        )
+        raise too_few_digits(result.stdout.partition("\n")[0])
     return float(error[1])
+
+
+def too_few_digits(sign: str) -> ValueError:
+    return ValueError(
+        f"Single precision is not enough for this problem ({sign}). Use precision='float64', or "
+        "state the problem in deviations from its operating point, in units that keep them near 1."
+    )

@@ -9,6 +9,7 @@ from ocp.model import Now
 
 from .blueprint import Blueprint
 from .samples import around, typical_givens
+from .single_precision import too_few_digits
 
 _RUNS, _STEPS_IN_A_RUN = 8, 3
 # For all the runs, and for the first: steps that are not repeatable are also the slowest.
@@ -32,7 +33,7 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     model, rng = blueprint.model, np.random.default_rng(0)
     typical = typical_givens(model, now)
     runs, refusal, units = [], "", input_units(blueprint)
-    nudge, close = (1e-6, 1e-3) if blueprint.is_single else (1e-11, 1e-8)
+    nudge, close = (1e-7, 2e-3) if blueprint.is_single else (1e-11, 1e-8)
     for attempt in range(_MOST_TRIES):
         if blueprint.library is None or (now is not None and not attempt):
             givens = around(model, typical, blueprint.held.scales.variables * bool(attempt), rng)
@@ -56,6 +57,8 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
             runs.append(run)
         if len(runs) == _RUNS or (runs and attempt + 1 >= _USUAL_TRIES):
             break
+    if not runs and blueprint.is_single and not refusal:
+        raise too_few_digits("its plans hang on the last digit of the state")
     if not runs:
         raise ValueError(f"The self-test found no state to run from. Give one with now=.{refusal}")
     if blueprint.is_single:  # in which a least violation is found only roughly

@@ -1,4 +1,4 @@
-"""Cross-compile a small hybrid controller for a Cortex-M4F, and run its self-test in QEMU."""
+"""Cross-compile controllers of the car for a Cortex-M4F, and run their self-tests in QEMU."""
 
 import shutil
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from explicit import Grid, HybridMPC, build_library, export_c
+from robust import RobustMPC
 from scenarios import car
 
 HERE = Path(__file__).resolve().parent
@@ -47,14 +48,15 @@ def run(*command: str | Path, folder: str) -> None:
         sys.exit(str(error))
 
 
-def main() -> None:
-    if missing := missing_packages():
-        sys.exit(f"Tools are missing. On Debian or Ubuntu: apt-get install {' '.join(missing)}")
+def check(mpc: HybridMPC | RobustMPC, precision: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        print(export_c(small_hybrid(), folder, name="car", tables="int16"), flush=True)
-        sources = ["car.c", "car_tables.c", "car_selftest.c"]
-        run("arm-none-eabi-gcc", *TARGET, *STRICT, "-c", *sources, folder=folder)
-        objects = [source.replace(".c", ".o") for source in sources]
+        report = export_c(mpc, folder, name="car", tables="int16", precision=precision)
+        print(report, flush=True)
+        units = [file for file in ("car.c", "car_tables.c") if file in report.files]
+        # In single precision, nothing but the clock and the interface may be emulated.
+        strict = [*STRICT, "-Wdouble-promotion"]
+        run("arm-none-eabi-gcc", *TARGET, *strict, "-c", *units, "car_selftest.c", folder=folder)
+        objects = [unit.replace(".c", ".o") for unit in units]
         board = [
             HERE / "startup.c",
             "-T",
@@ -62,20 +64,21 @@ def main() -> None:
             "-nostartfiles",
             "--specs=rdimon.specs",
         ]
-        run(
-            "arm-none-eabi-gcc",
-            *TARGET,
-            "-Os",
-            *board,
-            *objects,
-            "-lm",
-            "-o",
-            "car.elf",
-            folder=folder,
-        )
-        run("arm-none-eabi-size", *objects[:2], "car.elf", folder=folder)
+        program = [*objects, "car_selftest.o", "-lm", "-o", "car.elf"]
+        run("arm-none-eabi-gcc", *TARGET, "-Os", *board, *program, folder=folder)
+        run("arm-none-eabi-size", *objects, "car.elf", folder=folder)
         machine = ["-machine", "mps2-an386", "-display", "none", "-semihosting"]
         run("qemu-system-arm", *machine, "-kernel", "car.elf", folder=folder)
+
+
+def main() -> None:
+    if missing := missing_packages():
+        sys.exit(f"Tools are missing. On Debian or Ubuntu: apt-get install {' '.join(missing)}")
+    hybrid, settings = small_hybrid(), {"solver": "native", "options": {"iterations": 1}}
+    real_time = RobustMPC(hybrid.problem, car.uncertainty(), preference=car.PREFERENCE, **settings)
+    for mpc in (hybrid, real_time):
+        for precision in ("float64", "float32"):
+            check(mpc, precision)
 
 
 if __name__ == "__main__":

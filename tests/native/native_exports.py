@@ -115,14 +115,14 @@ def exported(name):
 
 
 @functools.cache
-def compiled(folder, compiler="cc", *flags):
-    """The program that replays requests on the export in `folder`."""
+def compiled(folder, compiler="cc", *flags, driver="native_replay.c"):
+    """The program that drives the export in `folder`: by default it replays requests."""
     require(compiler)
     if SANITIZED[0] in flags and not has_sanitizers(compiler):
         pytest.skip(f"{compiler} has no sanitizers")
     program = scratch() / "replay"
     sources = [path for path in Path(folder).glob("it*.c") if path.stem in ("it", "it_tables")]
-    driver = Path(__file__).with_name("native_replay.c")
+    driver = Path(__file__).with_name(driver)
     run(compiler, *STRICT, *flags, "-I", folder, driver, *sources, "-o", program, "-lm")
     return program
 

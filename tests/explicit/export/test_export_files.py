@@ -214,12 +214,14 @@ def test_other_mistakes_get_one_message(tmp_path, monkeypatch):
         export_c(mpc.problem, tmp_path, name="it")
     with pytest.raises(ValueError, match="float32, int16"):
         export_c(mpc, tmp_path, name="it", tables="float16")
+    with pytest.raises(ValueError, match="float64, float32"):
+        export_c(mpc, tmp_path, name="it", precision="float16")
     with monkeypatch.context() as patch:
         patch.setenv("CC", str(tmp_path / "absent"))
         with pytest.raises(OSError, match="C compiler"):
             export_c(mpc, tmp_path, name="it")
-    mpc = RobustMPC(problems.cart()[0], robust_horizon=1)
-    with pytest.raises(ValueError, match="robust_horizon"):
+    mpc = RobustMPC(problems.cart()[0], find_worst=True)
+    with pytest.raises(ValueError, match="find_worst"):
         export_c(mpc, tmp_path, name="it")
     edited = RobustMPC(problem := small())
     problem.parameter("late", default=0)

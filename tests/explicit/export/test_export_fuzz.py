@@ -1,15 +1,17 @@
 """Exports of random problems build without a warning, and survive wild inputs."""
 
+import shutil
+
 import casadi as ca
 import numpy as np
 import pytest
-from native.native_exports import SANITIZED, InC, compiled, run
+from native.native_exports import BAD_INPUT, OK, SANITIZED, compiled, run
 
 from explicit import export_c
 from ocp import Free, Problem
 from robust import Box, RobustMPC
 
-EXTREMES = [0, 1e-310, 1e-8, 1, -1, 30, 1e8, -1e154, 1e308, -1e308, np.inf, np.nan]
+pytestmark = pytest.mark.filterwarnings("ignore:.*(substeps|single shooting)")
 
 
 def random_controller(seed):
@@ -42,32 +44,34 @@ def random_controller(seed):
         problem.constraint("hard", ca.sumsqr(x) <= 2)
     if maybe():
         problem.constraint("soft", x[0] >= 0.2, soft=2.0)
+    lifts = seed % 4 < 3
     return RobustMPC(
         problem,
         Box(gain=(-0.1, 0.1)) if maybe(0.6) else None,
         solver="native",
-        method="single_shooting" if seed % 4 == 3 else "multiple_shooting",
+        method="multiple_shooting" if lifts else "single_shooting",
         risk="expectation" if maybe(0.3) else "worst_case",
+        robust_horizon=int(rng.integers(1, 3)) if lifts and maybe() else None,
+        options={"iterations": 1} if maybe(0.25) else None,
     )
 
 
+def fuzz(seed, steps, folder, *flags):
+    precision = "float32" if seed % 5 == 4 else "float64"
+    export_c(random_controller(seed), folder, name="it", precision=precision)
+    program = compiled(folder, "gcc", *flags, *SANITIZED, driver="native_fuzz.c")
+    statuses = list(map(int, run(program, steps).split()))
+    assert sum(statuses) == steps
+    assert min(statuses[OK], statuses[BAD_INPUT]) > steps / 50
+
+
+def test_a_random_export_runs_clean(tmp_path):
+    fuzz(6, 1000, tmp_path)
+
+
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*(substeps|single shooting)")
-@pytest.mark.parametrize("seed", range(12))
-def test_a_random_export_passes_its_self_test_and_runs_clean(seed, tmp_path):
-    mpc, rng = random_controller(seed), np.random.default_rng(seed)
-    export_c(mpc, tmp_path, name="it")
-    run("make", "test", "CFLAGS=-O2 -ftree-vectorize -Werror", folder=tmp_path)
-    with InC(mpc.problem, compiled(tmp_path, "gcc", *SANITIZED)) as c:
-        for _ in range(100):
-            wild = {
-                field: rng.choice(EXTREMES, c.defaults[field.removeprefix("raw_")].shape)
-                for field in ("state", "parameters", "previous", "raw_time")
-                if rng.random() < 0.25
-            }
-            known = {"has_time": "raw_time" in wild, "has_previous": "previous" in wild}
-            step = c.step({}, max_iterations=10, **wild, **known)
-            assert (np.abs(step.plan) <= 1).all()
-            assert not step.success or np.isfinite(step.worst_case).all()
-        c.reset()
-        assert c.step({}).success
+@pytest.mark.parametrize("seed", range(20))
+def test_twenty_random_exports_pass_their_self_tests_and_run_a_million_steps(seed, tmp_path):
+    fuzz(seed, 50_000, tmp_path, "-O1")
+    compiler = "clang" if seed % 2 and shutil.which("clang") else "gcc"
+    run("make", "test", f"CC={compiler}", "CFLAGS=-O2 -ftree-vectorize -Werror", folder=tmp_path)

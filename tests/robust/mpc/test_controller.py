@@ -113,8 +113,8 @@ def test_bad_arguments_raise():
         RobustMPC(CART, solver="sqp")
     with pytest.raises(TypeError, match="must be a set such as Box"):
         RobustMPC(CART, {"x": (-1, 1)})
-    with pytest.raises(ValueError, match="robust_horizon= needs solver='ipopt'"):
-        RobustMPC(CART, NOISE, robust_horizon=1, solver="native")
+    with pytest.raises(ValueError, match="find_worst= needs solver='ipopt'"):
+        RobustMPC(CART, NOISE, find_worst=True, solver="native")
 
 
 def test_an_edit_after_the_build_is_refused():

@@ -79,7 +79,7 @@ def test_a_looped_interval_gives_the_iterates_of_one_written_out(name, method, m
     for most in (0, np.inf):
         monkeypatch.setattr(stages, "_MOST_WRITTEN_OUT", most)
         problem = getattr(problems, name).__wrapped__()
-        mpc = RobustMPC(*problem, solver="native", method=method, options={"max_iter": 3})
+        mpc = RobustMPC(*problem, solver="native", method=method, options={"max_iter": 5})
         plans.append(mpc.step(now).plan)
     assert np.abs(plans[0]).max() > 0.01
     np.testing.assert_allclose(*plans, atol=1e-8)

@@ -48,9 +48,9 @@ static double growth_bound(const Program *p, double allowed) {
     double sum = 0;
 #if !MULTIPLE_SHOOTING
     for (int k = 0; k < SAMPLED_NODES && isfinite(allowed); ++k) {
-        const int interval = sampled_interval(k);
-        const double *slopes =
-            p->derivatives.slopes + node_place(interval / STEPS, interval % STEPS, SOME(SLOPES));
+        const int interval = sampled_interval(k), node = interval % STEPS;
+        const double *slopes = /* the solver has none by the initial state */
+            p->derivatives.slopes + node_place(interval / STEPS, SOME(node), SOME(SLOPES));
         Matrix step = {{0}};
 #define TAKE_SLOPE(index, output, input) \
     if (output < STATES && input < STATES) step.at[output][input] = slopes[index * LANES];

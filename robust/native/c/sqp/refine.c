@@ -105,7 +105,8 @@ static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attemp
         const long made = r->sqp.iterations; /* any further solve overwrites the multipliers */
         if (MULTIPLE_SHOOTING && next < fresh) repeat_with_caution(r, &starts[next]);
         if (r->other.ending == SOLVED && next < fresh) leave_saddle(r, starts[next].decision);
-        r->has_multipliers = r->other.ending == SOLVED && r->sqp.iterations == made;
+        const int goes_on = r->other.ending == CUT_OFF && r->sqp.enough_iterations;
+        r->has_multipliers = (r->other.ending == SOLVED || goes_on) && r->sqp.iterations == made;
         r->last_aim = p->aim, r->last_time = r->time;
         if (turn)
             keep_better(&p->aim, result, &r->other);
@@ -223,7 +224,9 @@ static int refine(Refiner *r) {
     Frame frame = r->frame;
     int count = r->start_count, preferred = 0;
     const int complete = is_complete(&frame);
-    r->sqp.enough_iterations = r->is_warm ? r->real_time_iterations : 0;
+    /* The last plan is no start near the corners, and a rough frame would change the preference. */
+    const int is_near = r->is_warm && (complete || OBJECTIVES == 1);
+    r->sqp.enough_iterations = is_near ? r->real_time_iterations : 0;
     if (!complete) find_ends(r);
     for (int i = 0; i < OBJECTIVES; ++i) {
         if (isnan(frame.reference[i])) frame.reference[i] = ends->frame.reference[i];
