@@ -1,7 +1,7 @@
-"""State an optimal control problem, solve it, and simulate it in closed loop."""
+"""State an optimal control problem, solve it, simulate it, and estimate what is not measured."""
 
 from .compiled import CompiledFunction, atomic_write, cache_directory, require_compiler
-from .estimation import ExtendedKalmanFilter
+from .estimation import ExtendedKalmanFilter, Fit, MovingHorizonEstimator, fit
 from .loop import Run, simulate
 from .model import Free, Problem
 from .solver import Solution, SolveError, solve
@@ -11,13 +11,16 @@ __all__ = [
     "Collocation",
     "CompiledFunction",
     "ExtendedKalmanFilter",
+    "Fit",
     "Free",
+    "MovingHorizonEstimator",
     "Problem",
     "Run",
     "Solution",
     "SolveError",
     "atomic_write",
     "cache_directory",
+    "fit",
     "require_compiler",
     "simulate",
     "solve",

@@ -14,7 +14,7 @@ from .arguments import (
     unknown,
     vector,
 )
-from .forecast import Forecast, signal
+from .forecast import Forecast, index_times, signal
 from .labels import (
     by_name,
     component_order,
@@ -36,6 +36,7 @@ __all__ = [
     "covariance",
     "has_labels",
     "in_order",
+    "index_times",
     "integer",
     "is_pandas",
     "matrix_labels",

@@ -57,7 +57,7 @@ def signal(what: str, value: Any, size: int, step: float, name: str | None = Non
         return numeric(what, value)
     if not len(value):
         raise ValueError(f"{what} has no samples.")
-    times = _times(what, value)
+    times = index_times(what, value)
     order = np.argsort(times)
     if len(repeated := np.flatnonzero(np.diff(times[order]) == 0)):
         raise ValueError(f"{what} has two samples at {value.index[order[repeated[0]]]}: keep one.")
@@ -65,7 +65,7 @@ def signal(what: str, value: Any, size: int, step: float, name: str | None = Non
     return Forecast(what, times[order], np.broadcast_to(values, (len(value), size)), 1e-6 * step)
 
 
-def _times(what: str, value: Any) -> Array:
+def index_times(what: str, value: Any) -> Array:
     """The index of `value` in the problem's time."""
     import pandas as pd
 

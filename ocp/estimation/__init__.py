@@ -1,5 +1,19 @@
-"""Estimating the states from measured outputs."""
+"""Estimating states and parameters from measured outputs: as they come, or from a log."""
 
-from .kalman import ExtendedKalmanFilter, deviations
+from .estimator import Estimator
+from .fitting import Fit, fit
+from .kalman import ExtendedKalmanFilter
+from .moving_horizon import MovingHorizonEstimator
+from .outputs import Outputs
+from .unknowns import Unknowns, deviations
 
-__all__ = ["ExtendedKalmanFilter", "deviations"]
+__all__ = [
+    "Estimator",
+    "ExtendedKalmanFilter",
+    "Fit",
+    "MovingHorizonEstimator",
+    "Outputs",
+    "Unknowns",
+    "deviations",
+    "fit",
+]

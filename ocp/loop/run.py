@@ -24,7 +24,8 @@ class Run(Signals):
     arrived
         Whether the run ended because a free horizon was used up.
     measured
-        The states as the controller saw them at each node, by name: noisy, or estimated.
+        The states as the controller saw them at each node, by name: noisy, or estimated. With
+        them, the parameters that were estimated.
     parameters
         The plant's parameters at each node, by name.
     """
@@ -35,7 +36,7 @@ class Run(Signals):
         points: list[Point],
         steps: list[Any],
         applied: list[int],
-        measured: Array,
+        measured: list[dict[str, Array]],
         arrived: bool,
     ) -> None:
         states, algebraics, inputs, _, parameters, time, _ = map(
@@ -45,7 +46,7 @@ class Run(Signals):
         super().__init__(model, time, np.hstack([states, algebraics]), inputs)
         self.steps = steps
         self.success = all(step.success for step in steps)
-        self.measured = model.states.split(measured)
+        self.measured = {name: np.array([node[name] for node in measured]) for name in measured[0]}
         self.parameters = model.parameters.split(parameters)
         self.arrived = arrived
         self._applied, self.points = applied, points

@@ -7,8 +7,9 @@ import numpy as np
 from .. import checks
 from ..checks import Array, Numbers
 from ..compiled import passing_signals
-from ..estimation import ExtendedKalmanFilter, deviations
+from ..estimation import deviations
 from ..model import Point, Problem, model_of
+from .observer import AnyEstimator, observer_of
 from .schedule import Schedule, shifted
 
 
@@ -23,63 +24,60 @@ Noise = Numbers | NoiseSet | None
 
 
 class Sensor:
-    """Adds noise to the plant's states and parameters, or filters its noisy outputs.
+    """Adds noise to the plant's states and parameters, or has an estimator read its noisy outputs.
 
     Attributes
     ----------
     estimate
-        The states as last measured or estimated.
+        The states as last measured or estimated, and any estimated parameters, by name.
     """
 
     def __init__(
         self,
         problem: Problem,
         noise: Noise,
-        estimator: ExtendedKalmanFilter | None,
+        estimator: AnyEstimator | None,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._model = problem, model_of(problem)
-        self._estimator, self._rng = estimator, rng
+        self._problem, self._model, self._rng = problem, model_of(problem), rng
+        self._observer = None if estimator is None else observer_of(problem, estimator)
         self._set = noise if isinstance(noise, NoiseSet) else None
-        self.estimate = np.empty(0)
-        if estimator is not None:
-            if (
-                not isinstance(estimator, ExtendedKalmanFilter)
-                or estimator.filtering.problem is not problem
-            ):
-                raise ValueError("estimator must be a filter built from the controller's problem.")
-            if self._set:
-                raise ValueError("With an estimator, noise gives its outputs' standard deviations.")
-            estimator.reset()
+        self.estimate: dict[str, Array] = {}
+        if self._observer and self._set:
+            raise ValueError("With an estimator, noise gives its outputs' standard deviations.")
         given: Numbers = {} if noise is None or isinstance(noise, NoiseSet) else noise
         if estimator is None and checks.by_name("noise", given) is None:
             given = self._model.states.split(deviations("noise", given, self._model.states))
         self._deviations = deviations(
-            "noise", given, estimator.filtering.outputs if estimator else self._model.givens
+            "noise", given, self._observer.outputs.group if self._observer else self._model.givens
         )
 
-    @passing_signals()
     def read(self, point: Point, believed: Schedule) -> dict[str, Any]:
         """The `now` of a controller when the plant is at `point`."""
-        model, noise = self._model, self._rng.normal(0, self._deviations)
-        now = believed.ahead(point.time)
-        if self._estimator:
-            measured = self._estimator.filtering.observe(point) + noise
-            self._estimator.filtering.update(
-                measured, point._replace(parameter=believed.vector(point.time))
-            )
-            self.estimate = self._estimator.filtering.state
-            return now | self._estimator.state
+        now, noise = believed.ahead(point.time), self._rng.normal(0, self._deviations)
+        if self._observer is None:
+            return self._disturbed(point, now, noise)
+        with passing_signals():
+            measured = self._observer.outputs.observe(point) + noise
+        self.estimate = self._observer.update(measured, self._as_believed(point, believed))
+        return now | self.estimate
+
+    def advance(self, point: Point, believed: Schedule) -> None:
+        """Tell the estimator which input is applied from `point`."""
+        if self._observer:
+            self._observer.predict(self._as_believed(point, believed))
+
+    @passing_signals()
+    def _disturbed(self, point: Point, now: dict[str, Any], noise: Array) -> dict[str, Any]:
+        model = self._model
         for name, offset in (self._set.draw(self._problem, self._rng) if self._set else {}).items():
             noise[model.givens.slices[name]] = -offset  # the truth is the reading plus an offset
-        self.estimate = point.state + noise[: model.states.size]
+        self.estimate = model.states.split(point.state + noise[: model.states.size])
         for name, offset in model.parameters.split(noise[model.states.size :]).items():
             if np.any(offset):
                 now[name] = shifted(now[name], offset)
-        return now | model.states.split(self.estimate)
+        return now | self.estimate
 
     @passing_signals()
-    def advance(self, point: Point, believed: Schedule) -> None:
-        """Tell the estimator which input is applied from `point`."""
-        if self._estimator:
-            self._estimator.filtering.predict(point._replace(parameter=believed.vector(point.time)))
+    def _as_believed(self, point: Point, believed: Schedule) -> Point:
+        return point._replace(parameter=believed.vector(point.time))

@@ -8,7 +8,6 @@ import numpy as np
 from .. import checks
 from ..checks import Array, Numbers
 from ..compiled import passing_signals
-from ..estimation import ExtendedKalmanFilter
 from ..model import (
     Model,
     Now,
@@ -20,6 +19,7 @@ from ..model import (
     read_conditions,
 )
 from .arrival import Arrival
+from .observer import AnyEstimator
 from .plant import ModelPlant, PlantFunction, UserPlant
 from .run import Run
 from .schedule import Schedule
@@ -45,7 +45,7 @@ def simulate(
     preference: Numbers | Callable[[float, dict[str, Array]], Numbers] | None = None,
     plant: Mapping[str, Signal] | PlantFunction | None = None,
     noise: Noise = None,
-    estimator: ExtendedKalmanFilter | None = None,
+    estimator: AnyEstimator | None = None,
     apply: int = 1,
     seed: int | None = 0,
 ) -> Run:
@@ -69,7 +69,8 @@ def simulate(
         The measurement noise: Gaussian standard deviations by name, or an uncertainty set to draw
         from uniformly. With an `estimator`, standard deviations of its outputs.
     estimator
-        A filter whose estimate the controller gets in place of the measured states.
+        An `ExtendedKalmanFilter`, a `MovingHorizonEstimator`, or any object with their methods.
+        The controller gets its estimate of the states, and of any parameters.
     apply
         How many inputs of each plan are applied before the next solve.
     seed
@@ -109,7 +110,7 @@ def simulate(
     controller.reset()
     while True:
         measured = sensor.read(point, believed)
-        estimates.append(sensor.estimate)
+        estimates.append({name: np.array(value) for name, value in sensor.estimate.items()})
         arrived = on_last_plan and applied[-1] == model.steps
         if arrived or point.time >= duration * (1 - 1e-9):
             break
@@ -128,7 +129,7 @@ def simulate(
         sensor.advance(point, believed)
         point = _advanced(model, system, point, true, len(points), steps[-1].status)
     points.append(point._replace(algebraic=system.algebraics(point)))
-    return Run(model, points, steps, applied, np.array(estimates), arrived)
+    return Run(model, points, steps, applied, estimates, arrived)
 
 
 def _advanced(

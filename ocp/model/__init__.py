@@ -13,7 +13,7 @@ from .expressions import Expression, depends, foreign_symbols, is_infinite, owne
 from .integrators import collocation_element
 from .limits import Limit
 from .problem import Problem
-from .snapshot import Model, model_of, require_unedited
+from .snapshot import Model, dynamics_of, model_of, require_unedited
 from .statement import MAX_STEPS, Free
 from .system import Point, Scheme
 from .variables import Group, Variable, component_labels, stack
@@ -36,6 +36,7 @@ __all__ = [
     "collocation_element",
     "component_labels",
     "depends",
+    "dynamics_of",
     "foreign_symbols",
     "is_infinite",
     "model_of",

@@ -110,6 +110,16 @@ class Model(System):
 
 def model_of(problem: Problem) -> Model:
     """The model of `problem` as it stands now; the same object until the problem is edited."""
+    model = dynamics_of(problem)
+    if not model.controls.size:
+        raise ValueError("The problem has nothing to decide. Add a control().")
+    if not model.objectives:
+        raise ValueError("The problem has no objective. Add minimize() or maximize().")
+    return model
+
+
+def dynamics_of(problem: Problem) -> Model:
+    """The same for those who decide nothing, so it may lack controls and objectives."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an ocp.Problem, got {type(problem).__name__}.")
     return _snapshot(problem.statement)

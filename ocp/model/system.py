@@ -116,10 +116,6 @@ class System:
         for name in self.algebraics.slices:
             if name not in statement.residuals:
                 raise ValueError(f"Algebraic {name!r} has no equation. Add residuals({name}=...).")
-        if not self.controls.size:
-            raise ValueError("The problem has nothing to decide. Add a control().")
-        if not self.objectives:
-            raise ValueError("The problem has no objective. Add minimize() or maximize().")
 
     def _require_index_one(self) -> None:
         pattern = ca.jacobian(self.residuals, self.algebraics.symbols).sparsity()
