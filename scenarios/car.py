@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from explicit import Grid, Mirror
-from ocp import Problem
+from ocp import ExtendedKalmanFilter, Problem
 from robust import Box
 
 SPEED = 30.0
@@ -23,6 +23,8 @@ NOISE = 0.25  # metres by which the measured distance may be off
 _MASS, _INERTIA = 1275.0, 1627.0
 _FRONT_STIFFNESS, _REAR_STIFFNESS = 65100.0, 54100.0
 _FRONT_ARM, _REAR_ARM = 1.0, 1.45
+# Twice what the model misses of d in a step, since the curvature changes within it.
+_MODEL_ERROR = 1e-3
 STEPS = {"preview": 20, "paper": 10}
 _GRIDS: dict[str, dict[str, Any]] = {
     # Dense where the car mostly is, and wide enough in vy for its slip in tight corners.
@@ -71,6 +73,19 @@ def problem(preset: str = "preview", *, inputs: int | None = None) -> Problem:
     if inputs < 1 or steps % inputs:
         raise ValueError(f"inputs must divide the preset's {steps} steps, got {inputs}.")
     car = Problem(horizon, inputs, substeps=steps // inputs)
+    (*_, d), u, advance = _declare(car)
+
+    # 0.3 times the sum of the squared changes of steering.
+    smoothness = 0.3 * horizon / inputs * car.rate(u) ** 2 if preset == "preview" else 0
+    # Fixed scales give a preference one meaning all round the lap, and need one solve a step.
+    # They make it a budget: safety may rise to about half of (progress weight / safety weight).
+    car.minimize("safety", running=d**2 + smoothness, scale=horizon, reference=0.0)
+    car.maximize("progress", running=advance, scale=6 * horizon, reference=1.1 * SPEED * horizon)
+    return car
+
+
+def _declare(car: Problem) -> tuple[tuple[ca.SX, ...], ca.SX, ca.SX]:
+    """State the model. Returns the states, the steering and the speed along the centre line."""
     kappa = car.parameter("kappa", default=0.0)
     left, right = car.parameter("left", default=ROOM), car.parameter("right", default=ROOM)
     mass, front_arm = car.parameter("mass", default=_MASS), car.parameter("Lf", default=_FRONT_ARM)
@@ -84,14 +99,20 @@ def problem(preset: str = "preview", *, inputs: int | None = None) -> Problem:
     car.dynamics(
         vy=vy_rate, r=r_rate, xi=r - kappa * advance, d=SPEED * ca.sin(xi) + vy * ca.cos(xi)
     )
+    return (vy, r, xi, d), u, advance
 
-    # 0.3 times the sum of the squared changes of steering.
-    smoothness = 0.3 * horizon / inputs * car.rate(u) ** 2 if preset == "preview" else 0
-    # Fixed scales give a preference one meaning all round the lap, and need one solve a step.
-    # They make it a budget: safety may rise to about half of (progress weight / safety weight).
-    car.minimize("safety", running=d**2 + smoothness, scale=horizon, reference=0.0)
-    car.maximize("progress", running=advance, scale=6 * horizon, reference=1.1 * SPEED * horizon)
-    return car
+
+def estimator() -> ExtendedKalmanFilter:
+    """A Kalman filter of the four states, of which only `d` is measured with noise."""
+    car = Problem(STEP)
+    states = dict(zip(("vy", "r", "xi", "d"), _declare(car)[0], strict=True))
+    return ExtendedKalmanFilter(
+        car,
+        states,
+        measurement_noise=dict.fromkeys(states, 1e-6) | {"d": NOISE / np.sqrt(3)},
+        process_noise=_MODEL_ERROR,
+        initial=dict.fromkeys(states, 0.0),
+    )
 
 
 def uncertainty() -> Box:

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from explicit import ExplicitMPC
+from ocp import ExtendedKalmanFilter, MovingHorizonEstimator
 from robust import RobustMPC, Step
 
 from . import car
@@ -119,6 +120,7 @@ def drive(
     *,
     preference: Preference = car.PREFERENCE,
     preview: bool | None = None,
+    estimator: ExtendedKalmanFilter | MovingHorizonEstimator | None = None,
     seed: int = 0,
     on_progress: Callable[[float], None] | None = None,
 ) -> Lap:
@@ -133,6 +135,8 @@ def drive(
     preview
         Whether the controller sees the track ahead, or only an arc of the curvature at the car.
         By default as its preset has it.
+    estimator
+        What the controller gets its states from in place of the readings, as `car.estimator()`.
     on_progress
         Called after each solve with the metres covered.
 
@@ -151,15 +155,19 @@ def drive(
     rows: list[tuple[float, ...]] = []
     steps: list[Step] = []
     controller.reset()
+    if estimator:
+        estimator.reset()
     while lap_time is None and given_up is None:
         time, row = len(rows) * car.STEP, len(rows) % INPUTS_PER_SOLVE
         if row == 0:
-            now = _road(track, s, problem.steps if preview else 0) | {
+            readings = {
                 "vy": state[3],
                 "r": state[4],
                 "xi": math.remainder(state[2] - track.heading(s), math.tau),
                 "d": d + noise.draw(problem, rng)["d"],
             }
+            now = _road(track, s, problem.steps if preview else 0)
+            now |= estimator.update(readings) if estimator else readings
             weights = preference(time, now) if callable(preference) else preference
             steps.append(controller.step(now, weights, time=time))
             if on_progress:
@@ -168,6 +176,8 @@ def drive(
         rows.append((time, *state, u, d, s))
         state, before = _plant()(state, u).full().ravel(), s
         s, d = track.project(state[:2], s)
+        if estimator:
+            estimator.predict({"u": u, "kappa": _mean_curvature(track, before, s)})
         if s >= track.length:
             lap_time = float(time + car.STEP * (track.length - before) / (s - before))
         elif len(rows) >= _TURNED_ROUND and s <= rows[-_TURNED_ROUND][-1]:
@@ -181,6 +191,12 @@ def drive(
 
 def _time_allowed(track: Track) -> float:
     return _PATIENCE * track.length / car.SPEED + 5
+
+
+def _mean_curvature(track: Track, start: float, end: float) -> float:
+    if abs(end - start) < 1e-6:  # a car that drives across the track
+        return float(track.curvature(start))
+    return math.remainder(track.heading(end) - track.heading(start), math.tau) / (end - start)
 
 
 def _road(track: Track, s: float, steps: int) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from rich.progress import Progress
 from explicit import Library
 from ocp import require_compiler
 
-from .. import car_controllers, lap
+from .. import car, car_controllers, lap
 from ..adaptive import AdaptivePreference
 from ..suitability import objections
 from ..tracks import BUILT_IN, Track, TrackWarning, load_track
@@ -63,6 +63,10 @@ def drive(
     preference: PreferenceText = "0.9,0.1",
     grid: common.GridName = None,
     library: common.LibraryPath = None,
+    estimator: Annotated[
+        bool,
+        typer.Option("--estimator", help="Steer by a Kalman filter's estimate of the distance."),
+    ] = False,
     seed: common.Seed = 0,
     out: Annotated[Path, typer.Option(help="The folder for lap.png and lap.csv.")] = Path("out"),
     as_json: common.AsJson = False,
@@ -92,6 +96,7 @@ def drive(
             controller,
             circuit,
             preference=weights,
+            estimator=car.estimator() if estimator else None,
             seed=seed,
             on_progress=lambda metres: bar.update(task, completed=metres),
         )

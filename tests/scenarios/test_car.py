@@ -155,6 +155,18 @@ def test_real_circuits(name):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", ["Catalunya", "Melbourne"])
+def test_real_circuits_with_the_estimator(name):
+    track = load_track(shared("tracks", f"{name}.csv"))
+    result = drive(controller(), track, estimator=car.estimator()).summary()
+    assert (result["completed"], result["failed_steps"]) == (True, 0)
+    assert result["mean_distance"] <= 0.045
+    assert result["max_distance"] <= 1
+    assert result["steering_rms"] <= 0.1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Shanghai.csv", "es-1991.geojson", "mx-1962.geojson"])
 def test_harder_circuits_are_completed(name):
     assert drive(controller(), load_track(shared("tracks", name))).lap_time

@@ -39,6 +39,17 @@ def test_a_car_that_goes_straight_on_leaves_the_road_where_the_tangent_does():
     assert result["off_road_share"] == pytest.approx(1 - on_road / in_all, abs=0.015)
 
 
+def test_the_estimator_gives_the_controller_a_far_better_distance():
+    def errors(estimator):
+        told, driver = [], holding(0.046)
+        answer = driver.step()
+        driver.step = lambda now, *_, **__: told.append(now["d"]) or answer
+        lap = drive(driver, circle(100), estimator=estimator)
+        return np.abs(told - lap["d"][::3])[20:]
+
+    assert errors(car.estimator()).mean() < 0.045 < 0.1 < errors(None).mean()
+
+
 def test_a_completed_lap_says_how_much_of_it_was_off_the_road():
     lap = drive(holding(0.046), circle(100, widths=(2, 2)))
     outside = np.mean(np.abs(np.hypot(lap["x"], lap["y"]) - 100) > 2)

@@ -71,6 +71,15 @@ def test_each_method_drives_and_reports_its_table(command, tmp_path, method):
     assert (tmp_path / "a/b/lap.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
+def test_the_estimator_halves_the_distance(command):
+    plain, filtered = (
+        json.loads(command(f"drive paddock --method online --json {flag}")[1])["mean_distance"]
+        for flag in ("", "--estimator")
+    )
+    assert filtered < plain / 2
+
+
 def test_a_track_file_keeps_its_coordinates_and_the_library_is_reused(command, capsys, tmp_path):
     track = load_track("paddock")
     points = track.position(np.arange(0, track.length - 2, 5)) + np.array([4e5, 5e6])
