@@ -7,7 +7,7 @@ LOWEST ?= .venv-lowest
 .PHONY: demo test test-slow test-lowest lint bench cortex-m
 
 demo: $(VENV)/.base
-	$(BIN)/paretompc drive
+	$(BIN)/paretompc drive --estimator
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
@@ -24,7 +24,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.bench
-	set -e; for name in evaluation step horizon library reactor native native_sizes native_acados; do \
+	set -e; for name in evaluation step horizon library reactor native native_sizes native_acados estimator; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 cortex-m: $(VENV)/.base

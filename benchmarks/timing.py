@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 
-def seconds(function, *arguments):
-    began = time.perf_counter()
+def seconds(function, *arguments, clock=time.perf_counter):
+    began = clock()
     function(*arguments)
-    return time.perf_counter() - began
+    return clock() - began
 
 
 def in_turns(rivals, rounds):
@@ -20,12 +20,13 @@ def in_turns(rivals, rounds):
     return {name: float(np.median(values)) for name, values in times.items()}
 
 
-def in_blocks(rivals, items, block=15):
+def in_blocks(rivals, items, block=15, clock=time.perf_counter):
     """The same, with a call for each of `items`, taking turns in blocks to keep caches warm."""
     times = {name: [] for name in rivals}
     for first in range(0, len(items), block):
         for name, function in rivals.items():
-            times[name] += [seconds(function, item) for item in items[first : first + block]]
+            own = items[first : first + block]
+            times[name] += [seconds(function, item, clock=clock) for item in own]
     return {name: float(np.median(values)) for name, values in times.items()}
 
 
