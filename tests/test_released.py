@@ -62,11 +62,16 @@ def instances(tmp_path_factory):
     driver = SimpleNamespace(
         problem=car.problem("paper"), reset=lambda: None, step=lambda *_, **__: straight
     )
+    log = {"t": [0, 1, 2], "u": 1, "y": [0, 1, 2]}
     yield {
         "Problem": problem,
         "Solution": solution,
         "Run": ocp.simulate(mpc, now, 0.5),
         "ExtendedKalmanFilter": ocp.ExtendedKalmanFilter(problem, {"y": x}, measurement_noise=0.1),
+        "MovingHorizonEstimator": ocp.MovingHorizonEstimator(
+            problem, {"y": x}, measurement_noise=1
+        ),
+        "Fit": ocp.fit(problem, log, {"y": x}, parameters=["m"], measurement_noise=0.01),
         "Uncertainty": noise,
         "Box": noise,
         "Ellipsoid": robust.Ellipsoid(x=0.1),
