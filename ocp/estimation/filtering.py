@@ -99,7 +99,7 @@ class Filtering:
     def update(self, measured: Array, point: Point) -> None:
         _, misfit, slopes = self._read(measured, point)
         self.belief, cost = self.belief.corrected(misfit, slopes)
-        self._recent.append((cost, np.count_nonzero(~np.isnan(measured))))
+        self._recent.append((cost, int(np.sum(~np.isnan(measured)))))
         self._report(contradiction(*map(sum, zip(*self._recent, strict=True))), point.time)
 
     def _report(self, fault: str, time: float) -> None:

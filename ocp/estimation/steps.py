@@ -96,7 +96,7 @@ class _Radau:
         return ends, slopes
 
 
-def _solved(matrices: Array, right: Array) -> Array:
+def _solved(matrices: Array, right: Array) -> np.ndarray:
     """The solution of each system; NaN for one that is singular."""
     try:
         return np.linalg.solve(matrices, right)

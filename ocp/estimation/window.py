@@ -120,7 +120,7 @@ class Window(Filtering):
         if not found.converged:
             return _NOT_CONVERGED
         measured = [reading.measured for own in self._readings for reading in own]
-        return contradiction(found.cost, np.count_nonzero(~np.isnan(measured)))
+        return contradiction(found.cost, int(np.sum(~np.isnan(measured))))
 
     def _slide(self) -> None:
         """Fold the oldest node into the arrival cost.

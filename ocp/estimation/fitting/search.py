@@ -76,7 +76,7 @@ class Search:
             noise, is_optimal = self._noise_after(outcome), self._remaining(solved) <= NEGLIGIBLE
             change = np.abs(noise / outcome.noise - 1).max()
             outcome = outcome._replace(converged=bool(is_optimal and change <= 0.1))
-            pulled = np.linalg.norm(solved.residuals[experiments.seen.sum() :])
+            pulled = float(np.linalg.norm(solved.residuals[experiments.seen.sum() :]))
             patience -= not is_optimal
             if patience < 0 or (is_optimal and change <= 0.01 and max(error, pulled) <= NEGLIGIBLE):
                 break

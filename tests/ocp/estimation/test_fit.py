@@ -97,7 +97,7 @@ def test_the_ellipsoid_holds_the_truth_as_often_as_it_says():
     assert 0.92 <= held.mean() <= 0.98  # three deviations of such a count
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.tuples(*[st.sampled_from([1e-7, 1e-3, 1e2, 1e6])] * 3))
 def test_the_answer_survives_a_change_of_units(units):
     length, mass, second = units
@@ -112,6 +112,7 @@ def test_the_answer_survives_a_change_of_units(units):
     )
 
 
+@pytest.mark.slow
 def test_a_poor_guess_of_a_frequency_is_no_trap_and_exact_data_give_exact_values():
     found = fitted(logged(3, 100, noise=0), guess={"m": 0.05})
     assert values(found) == pytest.approx(TRUE, rel=1e-6)

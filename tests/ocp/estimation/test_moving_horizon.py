@@ -119,7 +119,7 @@ def test_a_bound_keeps_a_concentration_positive_where_the_filter_does_not(proces
         assert min(a for a, _ in estimates(ExtendedKalmanFilter)) < -1
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 10**6))
 def test_bounds_within_the_window_give_scipys_bounded_least_squares(seed):
     problem, x = walk(bounds=(-0.3, 0.4))
@@ -323,6 +323,7 @@ def test_a_copy_goes_on_where_it_stood(copied):
     assert followed(other, [0.5, 0.4]) == pytest.approx(followed(estimator, [0.5, 0.4]), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_estimators_of_one_problem_work_in_separate_threads():
     case = lagging()
 

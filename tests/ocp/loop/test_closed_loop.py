@@ -120,6 +120,7 @@ def test_a_free_horizon_counts_down():
     assert arrivals == pytest.approx([1.8016] * len(arrivals), rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*contradict the model")  # the readings are arbitrary
 def test_the_filter_is_kalmans_on_a_linear_model():
     estimator = ExtendedKalmanFilter(
         CART,
