@@ -14,6 +14,8 @@ from .single_precision import too_few_digits
 _RUNS, _STEPS_IN_A_RUN = 8, 3
 # For all the runs, and for the first: steps that are not repeatable are also the slowest.
 _USUAL_TRIES, _MOST_TRIES = 12, 64
+# Past about this many operations in an iteration, a run takes seconds, and two have to do.
+_HEAVY = 1e6
 
 
 class Vector(NamedTuple):
@@ -34,6 +36,8 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     typical = typical_givens(model, now)
     runs, refusal, units = [], "", input_units(blueprint)
     nudge, close = (1e-7, 2e-3) if blueprint.is_single else (1e-11, 1e-8)
+    unknowns = (model.states.size + model.algebraics.size) * (3 if model.implicit else 1)
+    is_heavy = len(blueprint.twin.offsets) * model.steps * model.substeps * unknowns**3 > _HEAVY
     for attempt in range(_MOST_TRIES):
         if blueprint.library is None or (now is not None and not attempt):
             givens = around(model, typical, blueprint.held.scales.variables * bool(attempt), rng)
@@ -55,7 +59,7 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
             for a, b in zip(run, nudged, strict=True)
         ):
             runs.append(run)
-        if len(runs) == _RUNS or (runs and attempt + 1 >= _USUAL_TRIES):
+        if len(runs) == _RUNS or (runs and attempt + 1 >= (2 if is_heavy else _USUAL_TRIES)):
             break
     if not runs and blueprint.is_single and not refusal:
         raise too_few_digits("its plans hang on the last digit of the state")

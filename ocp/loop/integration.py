@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections.abc import Mapping
 
 import casadi as ca
 import numpy as np
@@ -93,8 +94,11 @@ class Integration:
         # Where a tank runs empty, a square root has no slope for Newton's method to use.
         without_slopes = {"nonlinear_solver_iteration": "functional"}
         self._fallbacks = [self._newton]
-        if not model.algebraics.size:
-            self._fallbacks.append(_sundials(model, without_slopes))
+        # IDAS can fail to improve on algebraic variables that are consistent already.
+        as_they_are = {"calc_ic": False, "suppress_algebraic": True}
+        self._fallbacks.append(
+            _sundials(model, as_they_are if model.algebraics.size else without_slopes)
+        )
         self._one_at_a_time = threading.Lock()  # CasADi's Sundials shares memory between calls
         self._declared = np.concatenate([model.states.scale, model.algebraics.scale])
 
@@ -147,7 +151,7 @@ def _step(integrator: ca.Function, point: Point, sizes: Array, coupling: Array) 
     )
 
 
-def _sundials(model: Model, options: dict[str, str]) -> ca.Function:
+def _sundials(model: Model, options: Mapping[str, object]) -> ca.Function:
     start = model.point
     fraction, length = ca.SX.sym("fraction"), start.duration / model.steps
     of_states = ca.SX.sym("of_states", model.states.size)
@@ -170,7 +174,7 @@ def _sundials(model: Model, options: dict[str, str]) -> ca.Function:
     if model.algebraics.size:
         system |= {"z": start.algebraic, "alg": residual / of_residuals}
     solver = "idas" if model.algebraics.size else "cvodes"
-    return ca.integrator("plant", solver, system, 0.0, 1.0, _OPTIONS | options)
+    return ca.integrator("plant", solver, system, 0.0, 1.0, {**_OPTIONS, **options})
 
 
 def _inverse(matrix: Array) -> Array:

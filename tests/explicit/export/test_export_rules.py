@@ -204,3 +204,16 @@ def test_useless_implicit_integration_is_no_success(fresh, turns, sound):
     step = fresh(spinner).step({"speed": 2 * np.pi * turns})
     assert step.success == sound
     assert sound or step.status == exports.INACCURATE or "substeps=" in step.status
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*substeps")
+def test_the_far_end_of_a_chain_of_states_is_not_called_inaccurate(tmp_path):
+    problem = Problem(horizon=0.8, steps=2, substeps=1)
+    x, u = problem.state("x", size=8, initial=0), problem.control("u", bounds=(0, 1))
+    problem.dynamics(x=ca.vertcat(u, x[:-1]) - x)
+    problem.minimize("cost", running=(x[0] - 1) ** 2, scale=1, reference=0)
+    mpc = RobustMPC(problem)
+    with InC(problem, compiled(export_c(mpc, tmp_path, name="it").folder)) as c:
+        assert c.step({}).success
+    assert mpc.step().success

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from ocp import Free, Problem, simulate
+from ocp.loop import integration
 from robust import RobustMPC
 
 
@@ -90,3 +91,14 @@ def test_a_free_horizon_stops_on_arrival(bounds, loop, latest, miss):
     assert [run["x"][-1], run["v"][-1]] == pytest.approx([0, 0], abs=miss)
     assert len(run.steps) < 60
     assert len(run.to_frame()) == len(run.time)
+
+
+def test_a_dae_goes_on_where_idas_cannot_improve_its_start(monkeypatch):
+    problem = Problem(horizon=1.0, steps=4)
+    x, z = problem.state("x", initial=2), problem.algebraic("z")
+    problem.residuals(z=z + x - problem.control("u"))
+    problem.dynamics(x=z)
+    problem.minimize("cost", running=x**2)
+    monkeypatch.setitem(integration._OPTIONS, "first_time", 0.0)  # which that refuses
+    run = open_loop(problem, 1.0)
+    np.testing.assert_allclose(run["x"], 1 + np.exp(-run.time), rtol=1e-7)

@@ -1,11 +1,13 @@
 """Multiple shooting and looped integration in C, against Riccati, IPOPT and each other."""
 
 import functools
+import runpy
 
 import casadi as ca
 import numpy as np
 import pytest
 from native import native_problems as problems
+from support import ROOT
 
 from explicit import export_c
 from ocp import Problem, simulate
@@ -76,12 +78,15 @@ def test_the_real_time_iteration_solves_in_full_at_first_and_then_makes_one_iter
 @pytest.mark.parametrize("name", ["crane", "ferry", "pendulum"])
 def test_a_looped_interval_gives_the_iterates_of_one_written_out(name, method, monkeypatch):
     now, plans = problems.conditions(name, np.random.default_rng(0)), []
+    # From rest, the ferry's first iterates all miss the dock by more than its start.
+    guess = {"u": np.linspace(-0.9, 0.9, 9)} if name == "ferry" else None
     for most in (0, np.inf):
         monkeypatch.setattr(stages, "_MOST_WRITTEN_OUT", most)
         problem = getattr(problems, name).__wrapped__()
-        mpc = RobustMPC(*problem, solver="native", method=method, options={"max_iter": 5})
+        settings = {"guess": guess, "options": {"max_iter": 3}}
+        mpc = RobustMPC(*problem, solver="native", method=method, **settings)
         plans.append(mpc.step(now).plan)
-    assert np.abs(plans[0]).max() > 0.01
+    assert np.abs(plans[0] - (guess["u"][:, None] if guess else 0)).max() > 0.01
     np.testing.assert_allclose(*plans, atol=1e-8)
 
 
@@ -103,3 +108,15 @@ def test_the_workspace_is_linear_in_the_horizon(tmp_path):
         for steps in (80, 160, 320)
     ]
     assert sizes[2] - sizes[1] == pytest.approx(2 * (sizes[1] - sizes[0]), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*substeps")
+def test_a_needless_fall_does_not_stay_in_a_long_plan():
+    plant = runpy.run_path(str(ROOT / "benchmarks" / "native_plants.py"))["PLANTS"]["cart100long"]()
+    mpc, state = plant.controller(solver="native"), plant.starts[0]
+    for count in range(40):
+        step = mpc.step({"x": state})
+        state = plant.move(state, step.u, count)[0]
+    assert step.success
+    assert step.worst_case["cost"] < 0.1  # a fall costs 70

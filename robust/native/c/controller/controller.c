@@ -185,6 +185,7 @@ static void forget(Controller *c) {
     Memories *m = &c->memories;
     m->last.exists = m->last_valid.exists = m->last_good.exists = 0;
 #if PMPC_HAS_SOLVER
+    memset(c->refiner.probed_at, 0, sizeof c->refiner.probed_at);
     c->refiner.has_scale = c->refiner.has_multipliers = c->preparation.exists = m->patience = 0;
 #endif
 }

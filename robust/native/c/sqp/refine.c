@@ -27,6 +27,7 @@ typedef struct {
     Ends ends, again;
     double last_scale[OBJECTIVES]; /* seeds the next step's, if has_scale */
     int has_scale;
+    double moved[OBJECTIVES], probed_at[OBJECTIVES]; /* by the last probes, and from where */
     Seconds time, last_time; /* the latter and the aim are the last solve's, if has_multipliers */
     Aim last_aim;
     int has_multipliers;
@@ -116,13 +117,13 @@ static void solve_from(Refiner *r, Attempt *starts, int count, int fresh, Attemp
     }
 }
 
-/* Each objective at the first start, and how much it moves nearby: a first idea of its scale. */
-static void guess_frame(Refiner *r, Frame *frame) {
+/* How much each objective moves near the first start, where it is at `reference`. */
+static void probe_objectives(Refiner *r, const double *reference) {
     Horizon *h = &r->sqp.program.horizon;
     const double *centre = r->starts[0].decision;
-    double *probe = r->other.decision, moved[OBJECTIVES] = {0};
-    score_start(h, &r->starts[0]);
-    for (int i = 0; i < OBJECTIVES; ++i) frame->reference[i] = h->lines[COST_LINE(i, 0)];
+    double *probe = r->other.decision, *moved = r->moved;
+    memset(r->moved, 0, sizeof r->moved);
+    memcpy(r->probed_at, reference, sizeof r->probed_at);
     for (int side = 0; side < 2; ++side) {
         for (int j = 0; j < DECISION; ++j) {
             const double reach =
@@ -132,8 +133,21 @@ static void guess_frame(Refiner *r, Frame *frame) {
         }
         roll_out(h, probe);
         for (int i = 0; i < OBJECTIVES; ++i)
-            moved[i] = larger(fabs(h->lines[COST_LINE(i, 0)] - frame->reference[i]), moved[i]);
+            moved[i] = larger(fabs(h->lines[COST_LINE(i, 0)] - reference[i]), moved[i]);
     }
+}
+
+/* Each objective at the first start, and a first idea of its scale. */
+static void guess_frame(Refiner *r, Frame *frame) {
+    double *moved = r->moved;
+    int is_known = r->is_warm;
+    score_start(&r->sqp.program.horizon, &r->starts[0]);
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        frame->reference[i] = r->sqp.program.horizon.lines[COST_LINE(i, 0)];
+        const double ratio = fabs(frame->reference[i] / r->probed_at[i]);
+        is_known &= ratio > 0.1 && ratio < 10;
+    }
+    if (!is_known && !r->has_scale) probe_objectives(r, frame->reference);
     for (int i = 0; i < OBJECTIVES; ++i) {
         if (!isfinite(frame->reference[i])) frame->reference[i] = 0;
         /* The probes are rollouts, which may run away where the start's own states do not. */
