@@ -78,15 +78,14 @@ def test_the_real_time_iteration_solves_in_full_at_first_and_then_makes_one_iter
 @pytest.mark.parametrize("name", ["crane", "ferry", "pendulum"])
 def test_a_looped_interval_gives_the_iterates_of_one_written_out(name, method, monkeypatch):
     now, plans = problems.conditions(name, np.random.default_rng(0)), []
-    # From rest, the ferry's first iterates all miss the dock by more than its start.
-    guess = {"u": np.linspace(-0.9, 0.9, 9)} if name == "ferry" else None
+    # The ferry's first lifted iterates miss the dock by more than its start, which is then kept.
+    options = {} if (name, method) == ("ferry", "multiple_shooting") else {"max_iter": 3}
     for most in (0, np.inf):
         monkeypatch.setattr(stages, "_MOST_WRITTEN_OUT", most)
         problem = getattr(problems, name).__wrapped__()
-        settings = {"guess": guess, "options": {"max_iter": 3}}
-        mpc = RobustMPC(*problem, solver="native", method=method, **settings)
-        plans.append(mpc.step(now).plan)
-    assert np.abs(plans[0] - (guess["u"][:, None] if guess else 0)).max() > 0.01
+        mpc = RobustMPC(*problem, solver="native", method=method, options=options)
+        plans.append(np.append(mpc.step(now).plan, mpc._refiner._binding["iterations"]))
+    assert np.abs(plans[0][:-1]).max() > 0.01
     np.testing.assert_allclose(*plans, atol=1e-8)
 
 
