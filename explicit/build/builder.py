@@ -109,7 +109,7 @@ def build_library(
     target = None if path is None else Path(path)
     region = region_of(uncertainty, model)
     if target:
-        _require_writable(target)
+        library_file.LIBRARY.require_writable(target)
     calibration = calibrate(domain, offsets, search.polish)
     domain = replace(domain, model=calibration.model)
     header = _header(model, domain, calibration.scales, uncertainty, offsets, search, size)
@@ -206,15 +206,6 @@ def _require_tabulable(model: Model) -> None:
         )
     if reason := identity.time_dependence(model):
         raise ValueError(reason)
-
-
-def _require_writable(target: Path) -> None:
-    library_file.require_replaceable(target)
-    folder = next(one for one in target.resolve().parents if one.exists())
-    if not folder.is_dir():
-        raise NotADirectoryError(f"{target} cannot be written: {folder} is not a folder.")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise PermissionError(f"{target} cannot be written: {folder} is read-only.")
 
 
 def _require_same_outcomes(

@@ -35,6 +35,12 @@ def in_this_process(job: Job, chunks: Iterable[int]) -> Finished:
 
 
 def in_local_workers(packed: bytes, chunks: Iterable[int], workers: int) -> Finished:
+    with local_pool(workers) as pool:
+        yield from on_executor(packed, chunks, pool, workers)
+
+
+@contextlib.contextmanager
+def local_pool(workers: int) -> Iterator[Executor]:
     """Loky's workers, unlike multiprocessing's, need no main guard and start from a notebook."""
     from joblib.externals.loky import ProcessPoolExecutor
 
@@ -43,7 +49,7 @@ def in_local_workers(packed: bytes, chunks: Iterable[int], workers: int) -> Fini
         workers, initializer=_end_with, initargs=(os.getpid(),), env=one_thread
     )
     try:
-        yield from on_executor(packed, chunks, pool, workers)
+        yield pool
     finally:
         pool.shutdown(wait=True, kill_workers=True)
 

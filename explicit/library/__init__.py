@@ -2,15 +2,13 @@
 
 from . import identity, library_file
 from .blending import BLENDS, TABLES, TIE, Neighbourhood, Stored, worst_cases
+from .checked_file import FileKind, LibraryError, read_whole, write_whole
 from .control_ranges import control_range, finite_range, random_plan
 from .domain import Domain, situation_at
 from .grid import Grid, Indices, adjacent, grid_range, node_values, spread_nodes
+from .guarded_file import writing
 from .library import Library, representative
-from .library_file import (
-    Header,
-    LibraryError,
-    Records,
-)
+from .library_file import Header, Records
 from .store import Store
 
 __all__ = [
@@ -18,6 +16,7 @@ __all__ = [
     "TABLES",
     "TIE",
     "Domain",
+    "FileKind",
     "Grid",
     "Header",
     "Indices",
@@ -35,8 +34,11 @@ __all__ = [
     "library_file",
     "node_values",
     "random_plan",
+    "read_whole",
     "representative",
     "situation_at",
     "spread_nodes",
     "worst_cases",
+    "write_whole",
+    "writing",
 ]

@@ -11,9 +11,10 @@ from ocp.model import Model, Scheme
 
 from ..symmetry import Reduction
 from . import identity
+from .checked_file import LibraryError
 from .domain import Domain
 from .grid import Indices, node_values, spread_nodes
-from .library_file import LibraryError, Reader, Records, corrupted
+from .library_file import LIBRARY, Reader, Records
 
 _CACHE_BYTES = 64 * 2**20
 _REPLAYED_NODES = 12
@@ -47,7 +48,7 @@ class Store:
                 self.settings |= {"integrator": name, "substeps": substeps}
         except Exception as error:
             self.reader.close()
-            raise corrupted(self.reader.name, error) from None
+            raise LIBRARY.corrupted(self.reader.name, error) from None
         self._accepted: Model | None = None
         block, read = header.block, self.reader.read
         self._block = functools.lru_cache(1 + _CACHE_BYTES // (block * header.bytes_per_node))(

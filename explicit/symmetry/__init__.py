@@ -1,5 +1,6 @@
 """Symmetries, which let one node of a library serve many states."""
 
+from . import formula
 from .reduction import Reduction, Symmetries
 from .symmetries import Mirror, RigidMotion, Rotation, Symmetry, Translation
 
@@ -11,4 +12,5 @@ __all__ = [
     "Symmetries",
     "Symmetry",
     "Translation",
+    "formula",
 ]

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocp import Problem, Run, Solution, checks, simulate
+from ocp import Problem, Solution, checks, simulate
 from ocp.checks import Array, Numbers
-from ocp.loop import Schedule, shifted
-from ocp.model import Limit, Model, Now, Point, Scheme, check_names, model_of
+from ocp.loop import Schedule, as_chosen, score_run, shifted
+from ocp.model import Limit, Model, Now, check_names, model_of
 from ocp.transcription import Situation
 
 from ..fronts import read_decisions, rolled_out
@@ -128,37 +127,9 @@ def _in_closed_loop(
         plant = {name: shifted(believed[name], differences[name]) for name in believed}
         noise = _OnStates(uncertainty) if index else None
         run = simulate(controller, now, plant=plant, noise=noise, seed=seed + index, **loop)
-        scores.append(_score(model, run))
+        costs, margins = score_run(as_chosen(model, run.steps[-1]), run)
+        scores.append((costs, margins[[limit.penalty is None for limit in model.all_limits]]))
     return Sampled(_hard(model), *map(np.array, zip(*scores, strict=True)))
-
-
-def _score(model: Model, run: Run) -> tuple[Array, Array]:
-    """The objectives accumulated along `run`, and each hard limit's largest scaled margin."""
-    chosen = run.steps[-1].choices
-    model = model.integrated_by(Scheme(chosen["integrator"] == "implicit", chosen["substeps"]))
-    points = Point(
-        *(ca.DM(np.array(part).reshape(len(part), -1).T) for part in zip(*run.points, strict=True))
-    )
-    ends = (
-        points.control
-        + model.linear_inputs
-        * points.rate
-        * ca.repmat(points.duration, model.controls.size)
-        / model.steps
-    )
-    costs = model.step(*points, ends)[2].full()[:, :-1].sum(axis=1)
-    costs += model.terminal(*run.points[-1]).full().ravel()
-    value, lower, upper = (
-        (side.full() for side in model.limit_rows(*points)) if model.all_limits else [()] * 3
-    )
-    margins = []
-    for row, limit in enumerate(model.all_limits):
-        if limit.penalty is None:
-            beyond = np.maximum(lower[row] - value[row], value[row] - upper[row]) / limit.scale
-            last = len(beyond) - (model.steps not in limit.nodes)
-            # A receding horizon never reaches its end, so what holds only there is not judged.
-            margins.append(beyond[limit.nodes.start : last].max() if limit.on_path else -np.inf)
-    return costs, np.array(margins)
 
 
 def _hard(model: Model) -> list[Limit]:
