@@ -1,8 +1,9 @@
-"""Libraries of efficient plans, built offline, and the controllers that use them."""
+"""Libraries of efficient plans and learned policies, made offline, and their controllers."""
 
 from .build import build_library
 from .control import ExplicitMPC, HybridMPC
 from .export import ExportReport, c_prefix, check_export, export_c
+from .learning import LearnedMPC, Policy, learn_policy
 from .library import Grid, Library, LibraryError
 from .search import Archive, Evolution, RandomSearch
 from .symmetry import Mirror, RigidMotion, Rotation, Symmetry, Translation
@@ -14,9 +15,11 @@ __all__ = [
     "ExportReport",
     "Grid",
     "HybridMPC",
+    "LearnedMPC",
     "Library",
     "LibraryError",
     "Mirror",
+    "Policy",
     "RandomSearch",
     "RigidMotion",
     "Rotation",
@@ -26,4 +29,5 @@ __all__ = [
     "c_prefix",
     "check_export",
     "export_c",
+    "learn_policy",
 ]

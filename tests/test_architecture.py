@@ -11,7 +11,10 @@ from support import ROOT, run_python
 # Top first. A folder may import those after it.
 FOLDERS = {
     "scenarios": ["cli", "studies", "", "tracks"],
-    "explicit": ["", "analysis", "export", "control", "build", "search", "library", "symmetry"],
+    "explicit": [
+        *("", "analysis", "export", "control", "learning", "build", "search", "library"),
+        "symmetry",
+    ],
     "robust": ["", "analysis", "mpc", "native", "fronts", "minmax", "uncertainty"],
     "ocp": ["", "loop", "estimation", "solver", "transcription", "model", "compiled", "checks"],
 }

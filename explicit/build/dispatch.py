@@ -40,13 +40,13 @@ def in_local_workers(packed: bytes, chunks: Iterable[int], workers: int) -> Fini
 
 
 @contextlib.contextmanager
-def local_pool(workers: int) -> Iterator[Executor]:
+def local_pool(workers: int, prepare: Callable[[], None] | None = None) -> Iterator[Executor]:
     """Loky's workers, unlike multiprocessing's, need no main guard and start from a notebook."""
     from joblib.externals.loky import ProcessPoolExecutor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(
-        workers, initializer=_end_with, initargs=(os.getpid(),), env=one_thread
+        workers, initializer=_begin, initargs=(os.getpid(), prepare), env=one_thread
     )
     try:
         yield pool
@@ -108,6 +108,12 @@ def _explaining_losses(client: Any) -> Iterator[None]:
                 f"The cluster was lost, or cancelled the work{cause}. {_RESUME}"
             ) from error
         raise
+
+
+def _begin(parent: int, prepare: Callable[[], None] | None) -> None:
+    _end_with(parent)
+    if prepare:
+        prepare()
 
 
 def _end_with(parent: int) -> None:

@@ -59,7 +59,7 @@ def require_invariance(domain: Domain, region: Region, scales: Scales) -> None:
         if fault:
             raise ValueError(
                 f"The symmetry ({reduction.stored['text']}) does not hold for {fault}. "
-                "Check the names in it, or build without it."
+                "Check the names in it, or do without it."
             )
 
 
@@ -69,8 +69,9 @@ def _along_rollout(
     """The givens that a random plan leads to from `now`, and the algebraics in both frames."""
     model, reduced = domain.model, domain.reduction.reduce(now)
     plan, states = random_plan(model, reduced, scale, rng), model.states.size
+    nominal, duration = np.zeros((1, len(now))), [model.duration] * model.free_time
     actual, image = (
-        situation_at(model, start, np.zeros((1, len(now)))).roll_out(inputs).variables[0]
+        situation_at(model, start, nominal).roll_out(np.append(inputs, duration)).variables[0]
         for start, inputs in ((now, domain.reduction.restore(now, plan)), (reduced, plan))
     )
     reached = (np.abs(actual[:, :states]) <= farthest).all(axis=1)

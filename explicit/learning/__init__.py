@@ -1,0 +1,7 @@
+"""Learned policies: a network that imitates a controller, its file, and its own controller."""
+
+from .controller import LearnedMPC
+from .policy import Policy, read_policy
+from .training import learn_policy
+
+__all__ = ["LearnedMPC", "Policy", "learn_policy", "read_policy"]

@@ -1,0 +1,64 @@
+"""The controller that asks a network for its plans."""
+
+import os
+
+from ocp import Problem
+from ocp.checks import Array, Numbers
+from ocp.compiled import passing_signals
+from ocp.model import Model, model_of
+from ocp.solver import Start, Tuner
+from ocp.transcription import Situation
+from robust.mpc import Choice, Controller
+
+from .policy import Policy, read_policy
+
+
+class LearnedMPC(Controller):
+    """Takes each plan from a learned policy, within the bounds and rate bounds. It solves nothing.
+
+    A step succeeds if its plan meets the constraints in every scenario of the teacher. It is
+    `clamped` if it is unlike the training data, and its status then says how.
+
+    Parameters
+    ----------
+    policy
+        A policy of `problem`, or the path of one.
+    preference
+        The preference of steps that give none. By default the policy's own.
+    """
+
+    @passing_signals()
+    def __init__(
+        self,
+        problem: Problem,
+        policy: Policy | str | os.PathLike[str],
+        *,
+        preference: Numbers | None = None,
+    ) -> None:
+        self.policy = read_policy(problem, policy)
+        content, teacher = self.policy.content, self.policy.content.description["teacher"]
+        super().__init__(
+            problem,
+            content.offsets,
+            self.policy.preference if preference is None else preference,
+            teacher["reference"],
+            teacher["scales"],
+            Tuner(self._first_model(problem), None, solver="lookup"),
+        )
+        self._foreseen()
+
+    def _first_model(self, problem: Problem) -> Model:
+        return self.policy.as_learned(model_of(problem))
+
+    def _choose(
+        self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
+    ) -> Choice:
+        decision, doubt = self.policy.propose(situation.conditions, preference)
+        return Choice(
+            situation.roll_out(situation.actuators.admit(decision)),
+            True,
+            "learned",
+            clamped=bool(doubt),
+            source="the network's plan",
+            remarks=f"; {doubt}" * bool(doubt),
+        )
