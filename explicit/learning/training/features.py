@@ -18,7 +18,7 @@ from .invariance import Invariance
 
 MAX_INPUTS = 1000
 # A node of a preview is left out if the others give it to this share of its spread.
-_PREVIEW_ERROR = 0.03
+_PREVIEW_ERROR = 0.02
 # What varies by less than this many times the effect of such a nudge only shows rounding.
 _NUDGE, _ROUNDING = 1e-13, 1e3
 

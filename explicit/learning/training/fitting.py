@@ -13,12 +13,14 @@ from ..network import Familiar, Layer, Network, Scaling, single
 from .features import Features
 
 EPOCHS_IN_A_STAGE = 10
-_FIRST_RATE = 3e-3
+_FIRST_RATE = 8e-3
+# Errors beyond this quantile pull no harder. They are where the teacher changes its basin.
+_FITTED_SHARE = 0.98
 _MOST_BATCH, _LEAST_BATCH, _LEAST_BATCHES = 256, 32, 16
 # The inputs that are applied count in full, and the rest of the plan at least this much.
 _LATER_WEIGHT = 0.25
 # Decorrelation stretches no direction that is thinner than this any further.
-_THINNEST = 0.1
+_THINNEST = 0.2
 # A feature is familiar up to this share of its range beyond the data, and an output allowed.
 _FEATURE_MARGIN, _OUTPUT_MARGIN = 0.1, 0.5
 # An end of an output's range is a stop if this share of the data lies within this share of it.
@@ -90,7 +92,9 @@ class Fit:
                     # spares the network the kink, which is what it would fit worst.
                     own = regressor.predict(inputs).reshape(wanted.shape)
                     beyond = (at_lower & (own < wanted)) | (at_upper & (own > wanted))
-                    goal = np.where(beyond, own, wanted)
+                    error = np.where(beyond, 0, wanted - own)
+                    limit = np.quantile(np.abs(error), _FITTED_SHARE, axis=0)
+                    goal = own + np.clip(error, -limit, limit)
                 regressor.set_params(learning_rate_init=rate, batch_size=min(int(batch), len(goal)))
                 regressor.fit(inputs, goal if goal.shape[1] > 1 else goal.ravel())
                 done()
