@@ -9,11 +9,21 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from explicit import Evolution, ExplicitMPC, HybridMPC, Library, LibraryError, build_library
+from explicit import (
+    Evolution,
+    ExplicitMPC,
+    HybridMPC,
+    LearnedMPC,
+    Library,
+    LibraryError,
+    Policy,
+    build_library,
+)
 from ocp import CompiledFunction, cache_directory
 from robust import Box, RobustMPC
 
 from . import car
+from .car_policy import cached_policy
 
 __all__ = ["METHODS", "cached_library", "controller"]
 
@@ -30,15 +40,23 @@ def controller(
     library: Library | None = None,
     grid: str = "coarse",
     solver: str = "ipopt",
-) -> RobustMPC | ExplicitMPC:
+    policy: Policy | None = None,
+) -> RobustMPC | ExplicitMPC | LearnedMPC:
     """A controller of `car.problem(preset)`, on `library` or else the cached one for `grid`.
 
     "hybrid" refines the library's plan, "online" has no library, "explicit" does not refine, and
-    "nominal" is explicit on a library that was built without uncertainty.
+    "nominal" is explicit on a library that was built without uncertainty. "learned" runs `policy`,
+    or else the cached one. Given a `policy`, "hybrid" refines its plan.
     """
-    if method not in METHODS:
-        raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
+    if method not in (known := (*METHODS, "learned")):
+        raise ValueError(f"Unknown method {method!r}. Choose from: {', '.join(known)}.")
+    if policy and (library or method not in ("learned", "hybrid")):
+        raise ValueError("A policy goes with the method learned or hybrid, and with no library.")
     problem = car.problem(preset)
+    if method == "learned":
+        return LearnedMPC(problem, policy or cached_policy(preset))
+    if policy:
+        return HybridMPC(problem, policy, solver=solver)
     if method == "online":
         return RobustMPC(problem, car.uncertainty(), preference=car.PREFERENCE, solver=solver)
     if library is None:

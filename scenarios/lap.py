@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import casadi as ca
 import numpy as np
 
-from explicit import ExplicitMPC
+from explicit import ExplicitMPC, LearnedMPC
 from ocp import ExtendedKalmanFilter, MovingHorizonEstimator
 from robust import RobustMPC, Step
 
@@ -115,7 +115,7 @@ class Lap:
 
 
 def drive(
-    controller: RobustMPC | ExplicitMPC,
+    controller: RobustMPC | ExplicitMPC | LearnedMPC,
     track: Track,
     *,
     preference: Preference = car.PREFERENCE,

@@ -12,7 +12,7 @@ import casadi as ca
 from ocp import Collocation, Problem
 from robust import Box, RobustMPC, Uncertainty
 
-__all__ = ["HOTTEST", "START", "controller", "problem", "uncertainty"]
+__all__ = ["HOTTEST", "START", "controller", "problem", "training", "uncertainty"]
 
 START = {"cA": 0.8, "cB": 0.5, "TR": 134.14, "TK": 130.0, "F": 0.0, "Q": 0.0}
 """The benchmark's initial state. Its first move is measured from zero inputs."""
@@ -74,6 +74,12 @@ def problem(form: str = "do-mpc") -> Problem:
 def uncertainty() -> Uncertainty:
     """`alpha` is off by up to 5% and `beta` by 10%. Three values of each make nine scenarios."""
     return Box(alpha=(-0.05, 0.05), beta=(-0.1, 0.1)).sampled("grid", 3)
+
+
+def training() -> dict[str, Any]:
+    """The arguments of `learn_policy`: runs of a quarter of an hour from around the start."""
+    states = {"cA": (0.5, 1.5), "cB": (0.3, 1.0), "TR": (125, 138), "TK": (122, 136)}
+    return {"situations": states | {"F": (0, 40), "Q": (-3000, 0)}, "duration": 50 * _STEP}
 
 
 def controller(form: str = "do-mpc", *, risk: str = "expectation", **settings: Any) -> RobustMPC:

@@ -9,16 +9,18 @@ import numpy as np
 from ocp import Problem
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Model, model_of
+from ocp.model import Model, Now, model_of, read_conditions
 from ocp.solver import Origin, Start, Tuner, start_from
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
-from robust.mpc import Choice, Controller
-from robust.uncertainty import Uncertainty
+from robust.mpc import Choice, Controller, Step
+from robust.uncertainty import Uncertainty, by_given
 
+from ..learning import Policy, read_policy
 from ..library import Library, Neighbourhood
 from .compiled_lookup import CompiledLookup
 from .lookup import Lookup, clamping_remarks
+from .policy_starts import PolicyStarts
 
 
 class ExplicitMPC(Controller):
@@ -79,7 +81,10 @@ class HybridMPC(RobustMPC):
 
     Parameters
     ----------
-    library, blend, tables
+    library
+        A library of `problem`, or a policy to take its place, or the path of either. A policy also
+        gives the defaults of `preference`, `reference` and `scales`.
+    blend, tables
         As in `ExplicitMPC`.
     uncertainty
         The set that the refined plan must withstand. By default the library's scenarios.
@@ -91,42 +96,78 @@ class HybridMPC(RobustMPC):
     def __init__(
         self,
         problem: Problem,
-        library: Library | str | os.PathLike[str],
+        library: Library | Policy | str | os.PathLike[str],
         *,
         blend: str = "multilinear",
         tables: str = "float64",
         uncertainty: Uncertainty | None = None,
         **settings: Any,
     ) -> None:
-        self.lookup = Lookup.read(problem, library, blend, tables)
-        super().__init__(problem, uncertainty or Samples(self.lookup.library.scenarios), **settings)
+        self.lookup: Lookup | PolicyStarts
+        if isinstance(library, Policy) or (
+            isinstance(library, str | os.PathLike) and Policy.is_at(library)
+        ):
+            if (blend, tables) != ("multilinear", "float64"):
+                raise ValueError("blend= and tables= are for a library, and this is a policy.")
+            policy, model = read_policy(problem, library), model_of(problem)
+            self.lookup, scenarios = PolicyStarts(policy, model), by_given(model, policy.offsets)
+            settings |= {key: own for key, own in policy.aim.items() if settings.get(key) is None}
+        else:
+            self.lookup = Lookup.read(problem, library, blend, tables)
+            scenarios = self.lookup.library.scenarios
+        super().__init__(problem, uncertainty or Samples(scenarios), **settings)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self.lookup.library.check(self.problem)  # a copy opens the file anew
+        if isinstance(self.lookup, Lookup):
+            self.lookup.library.check(self.problem)  # a copy opens the file anew
 
     def _first_model(self, problem: Problem) -> Model:
+        if isinstance(self.lookup, PolicyStarts):
+            return self.lookup.policy.as_learned(model_of(problem))
         return self.lookup.library.store.as_built(model_of(problem))
 
-    def _offer_in_c(self) -> CompiledLookup:
+    def _offer_in_c(self) -> CompiledLookup | PolicyStarts:
+        if isinstance(self.lookup, PolicyStarts):
+            self.lookup.compiled()
+            return self.lookup
         return CompiledLookup(self.lookup, self.setup.model)
+
+    def _step(self, now: Now, weights: Array, time: float, began: float) -> Step:
+        if isinstance(self.lookup, PolicyStarts):  # a network needs the last input too
+            with passing_signals():
+                conditions = read_conditions(self.setup.model, now, time)
+                conditions = self._last.completed(conditions) if self._last else conditions
+                self.lookup.prepare(conditions, list(self._wanted("", weights).values()))
+        return super()._step(now, weights, time, began)
 
     def _choose_by_ipopt(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
+        if isinstance(self.lookup, PolicyStarts):
+            choice = super()._choose_by_ipopt(situation, preference, deadline, earlier)
+            remarks = self.lookup.remarks()
+            return replace(choice, remarks=remarks, clamped=bool(remarks))
         self._around = self.lookup.around(situation.conditions)
         choice = super()._choose_by_ipopt(situation, preference, deadline, earlier)
         return _flagged(choice, self._around)
 
     def _offered(self, situation: Situation, preference: Array) -> dict[str, Start]:
-        wanted = {"the library's plan": preference}
+        if isinstance(self.lookup, PolicyStarts):
+            wanted, plans = self._wanted("network", preference), self.lookup.decisions
+        else:
+            wanted = self._wanted("library", preference)
+            plans = [self._around.plan(weights, self.setup.frame) for weights in wanted.values()]
+        starts = (start_from(situation, plan, Origin.NEARBY) for plan in plans)
+        return dict(zip(wanted, starts, strict=True))
+
+    def _wanted(self, source: str, preference: Array) -> dict[str, Array]:
+        """The preferences to start from, by the name that a status gives their plans."""
+        wanted = {f"the {source}'s plan": preference}
         if not self.setup.frame.complete:
-            names = (f"the library's best plan for {name!r}" for name in self.problem.objectives)
+            names = (f"the {source}'s best plan for {name!r}" for name in self.problem.objectives)
             wanted |= dict(zip(names, np.eye(len(preference)), strict=True))
-        return {
-            name: start_from(situation, self._around.plan(weights, self.setup.frame), Origin.NEARBY)
-            for name, weights in wanted.items()
-        }
+        return wanted
 
 
 def _flagged(choice: Choice, around: Neighbourhood) -> Choice:

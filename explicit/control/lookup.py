@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ocp import Problem, checks
 from ocp.model import Conditions
 
+from ..learning import Policy
 from ..library import BLENDS, TABLES, Library, Neighbourhood, representative
 
 
@@ -21,8 +22,10 @@ class Lookup:
     def read(
         cls, problem: Problem, library: Library | str | os.PathLike[str], blend: str, tables: str
     ) -> "Lookup":
-        if isinstance(library, str | os.PathLike):
+        if isinstance(library, str | os.PathLike) and not Policy.is_at(library):
             library = Library.open(library)
+        if isinstance(library, Policy | str | os.PathLike):
+            raise TypeError(f"{library} is a policy, and not a library. LearnedMPC takes it.")
         if not isinstance(library, Library):
             raise TypeError(f"library must be a Library or the path of one, got {library!r}.")
         library.check(problem)

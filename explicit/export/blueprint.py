@@ -14,8 +14,11 @@ from robust.mpc import Controller
 from robust.native import SHOOTINGS, Design, Options, require_expressible
 
 from ..control import ExplicitMPC, HybridMPC, Lookup
+from ..learning import LearnedMPC, Policy
 from ..library import Library
 from .held_choices import hold_choices
+
+Exportable = ExplicitMPC | LearnedMPC | RobustMPC
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +42,11 @@ class Blueprint:
     precision: str
 
     @classmethod
-    def of(cls, mpc: ExplicitMPC | RobustMPC, tables: str, precision: str, now: Now) -> "Blueprint":
-        if not isinstance(mpc, ExplicitMPC | RobustMPC):
-            raise TypeError(f"mpc must be an ExplicitMPC, RobustMPC or HybridMPC, got {mpc!r}.")
+    def of(cls, mpc: Exportable, tables: str, precision: str, now: Now) -> "Blueprint":
+        if not isinstance(mpc, Exportable):
+            raise TypeError(
+                f"mpc must be an ExplicitMPC, LearnedMPC, RobustMPC or HybridMPC, got {mpc!r}."
+            )
         _require_exportable(mpc)
         setup, guess = mpc.setup, np.full(mpc.setup.model.plan_shape, np.nan)
         reference, scales = setup.frame.arguments(setup.model)
@@ -50,13 +55,20 @@ class Blueprint:
             "reference": reference,
             "scales": scales,
         }
-        library = None
-        if isinstance(mpc, ExplicitMPC | HybridMPC):
-            library = mpc.lookup.library
-            settings |= {"library": library, "blend": mpc.lookup.blend, "tables": tables}
-        if isinstance(mpc, ExplicitMPC):
-            twin: Controller = ExplicitMPC(mpc.problem, **settings)
-            return cls(twin, hold_choices(twin, library, now), None, guess, precision)
+        source = _source_of(mpc)
+        if lookup := _lookup_of(mpc):
+            settings |= {"library": source, "blend": lookup.blend, "tables": tables}
+        elif source is not None:
+            settings["library"] = source
+            if tables != "float32":
+                raise ValueError("A network's weights are exported as float32. Leave tables= out.")
+        if not isinstance(mpc, RobustMPC):
+            twin: Controller = (
+                LearnedMPC(mpc.problem, mpc.policy, preference=setup.preference)
+                if isinstance(mpc, LearnedMPC)
+                else ExplicitMPC(mpc.problem, **settings)
+            )
+            return cls(twin, hold_choices(twin, source, now), None, guess, precision)
         _fill_guess(setup.model, mpc.solving.guess, guess)
         # IPOPT's options and its way of shooting do not change the problem that is solved.
         is_native = mpc.solving.solver == "native"
@@ -72,10 +84,10 @@ class Blueprint:
             settings["risk"] = "expectation"
         if (shared := mpc.solving.formulation.shared) is not None:
             settings["robust_horizon"] = shared - setup.model.linear_inputs
-        twin = (RobustMPC if library is None else HybridMPC)(
+        twin = (RobustMPC if source is None else HybridMPC)(
             mpc.problem, solver="native", **settings
         )
-        held = hold_choices(twin, library, now)
+        held = hold_choices(twin, source, now)
         return cls(twin, held, Options.read(options), guess, precision)
 
     @property
@@ -84,11 +96,12 @@ class Blueprint:
 
     @property
     def lookup(self) -> Lookup | None:
-        return self.twin.lookup if isinstance(self.twin, ExplicitMPC | HybridMPC) else None
+        return _lookup_of(self.twin)
 
     @property
-    def library(self) -> Library | None:
-        return self.lookup.library if self.lookup else None
+    def source(self) -> Library | Policy | None:
+        """What gives plans without a solve."""
+        return _source_of(self.twin)
 
     @property
     def design(self) -> Design:
@@ -103,10 +116,23 @@ class Blueprint:
 
     @property
     def kind(self) -> str:
-        return "online" if self.library is None else "hybrid" if self.options else "explicit"
+        if self.options:
+            return "online" if self.source is None else "hybrid"
+        return "explicit" if self.lookup else "learned"
 
 
-def _require_exportable(mpc: ExplicitMPC | RobustMPC) -> None:
+def _lookup_of(mpc: Controller) -> Lookup | None:
+    lookup = mpc.lookup if isinstance(mpc, ExplicitMPC | HybridMPC) else None
+    return lookup if isinstance(lookup, Lookup) else None
+
+
+def _source_of(mpc: Controller) -> Library | Policy | None:
+    if isinstance(mpc, ExplicitMPC | HybridMPC):
+        return mpc.lookup.library if isinstance(mpc.lookup, Lookup) else mpc.lookup.policy
+    return mpc.policy if isinstance(mpc, LearnedMPC) else None
+
+
+def _require_exportable(mpc: Exportable) -> None:
     model = mpc.setup.model
     try:
         require_unedited(mpc.problem, model, "controller")

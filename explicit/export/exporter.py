@@ -6,12 +6,13 @@ from pathlib import Path
 from ocp import checks
 from ocp.compiled import require_compiler
 from ocp.model import Now
-from robust import RobustMPC
 
-from ..control import ExplicitMPC
+from ..learning import Policy
+from ..library import Library
 from . import footprint, names, single_precision, sources
-from .blueprint import Blueprint
+from .blueprint import Blueprint, Exportable
 from .destination import check_folder, staged
+from .network_file import network_source
 from .report import ExportReport
 from .table_file import Tables, write_tables
 from .vectors import Vector, make_vectors
@@ -37,7 +38,7 @@ def _file_names(name: str, units: list[str]) -> list[str]:
 
 
 def export_c(
-    mpc: ExplicitMPC | RobustMPC,
+    mpc: Exportable,
     folder: str | os.PathLike[str],
     *,
     name: str,
@@ -62,7 +63,7 @@ def export_c(
     now
         Typical states and parameters, at which the substeps and scales that the problem leaves open
         are chosen, and for the example and the self-test. By default they come from the library's
-        grid, or from the problem's defaults.
+        grid, from the policy's training, or from the problem's defaults.
     precision
         "float32" computes in single precision, behind the same interface. The report then gives
         its error against "float64".
@@ -70,21 +71,26 @@ def export_c(
     check_export(folder, name=name, tables=tables, overwrite=overwrite)
     checks.choice("precision", precision, ("float64", "float32"))
     blueprint = Blueprint.of(mpc, tables, precision, now)
-    target, library = Path(folder), blueprint.library
-    units = [f"{name}.c"] + [f"{name}_tables.c"] * (library is not None)
+    target, plans = Path(folder), blueprint.source
+    units = [f"{name}.c"]
+    if plans is not None:
+        units.append(f"{name}_tables.c" if isinstance(plans, Library) else f"{name}_network.c")
     files = _file_names(name, units)
     check_folder(target, files, overwrite)
     vectors = make_vectors(blueprint, now)
 
     with staged(target) as stage:
-        written = Tables()
-        if library is not None:
+        written, network, weights = Tables(), "", 0
+        if isinstance(plans, Policy):
+            network, weights = network_source(plans, name)
+            (stage / units[1]).write_text(network, encoding="ascii", newline="\n")
+        elif plans is not None:
             with (stage / units[1]).open("wb") as file:
                 file.write(sources.render("tables.c", name).encode())
-                written = write_tables(file, library, tables, name)
+                written = write_tables(file, plans, tables, name)
         source = sources.implementation(blueprint, name, written.declarations)
         roomy = sources.header(blueprint, name, footprint.AMPLE_WORKSPACE)
-        needs = footprint.measure(name, roomy, source)
+        needs = footprint.measure(name, roomy, source + network)
         objects = " ".join(unit.removesuffix(".c") + ".o" for unit in units)
         texts = {
             f"{name}.h": sources.header(blueprint, name, needs.workspace),
@@ -105,12 +111,12 @@ def export_c(
         files=files,
         indices=names.index_constants(blueprint.model, name),
         flash_bytes=needs.code + written.size,
-        code_bytes=needs.code,
-        table_bytes=written.size,
+        code_bytes=needs.code - weights,
+        table_bytes=written.size + weights,
         ram_bytes=needs.workspace + needs.stack + needs.arguments,
         workspace_bytes=needs.workspace,
         stack_bytes=needs.stack,
-        tables=None if library is None else tables,
+        tables=tables if blueprint.lookup else None,
         table_error=written.plan_error,
         outcome_error=written.outcome_error,
         substeps=model.substeps,

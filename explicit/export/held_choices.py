@@ -11,8 +11,9 @@ from ocp.transcription import LITTLE_GROWTH, Accuracy, Scales, Situation
 from robust import RobustMPC
 from robust.mpc import Controller
 
+from ..learning import Policy
 from ..library import Library
-from .samples import around, typical_givens
+from .samples import around, covered, typical_givens
 
 _ON_THE_GRID, _NEARBY, _AFAR = 7, 3, 16
 _FAR_REACH = 2 * np.pi  # in scales, so that an angle goes all the way round
@@ -20,11 +21,11 @@ _FAR_REACH = 2 * np.pi  # in scales, so that an angle goes all the way round
 _NO_ERROR = 1e-9
 
 
-def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
+def hold_choices(twin: Controller, source: Library | Policy | None, now: Now) -> Held:
     """Let `twin` choose at typical states, and make it keep those choices from then on.
 
     The substeps are the most that any of them needs. The scales are those at `now`, or else the
-    median over the library's grid, or else those at the defaults.
+    median over what the `source` covers, or else those at the defaults.
     """
     model, rng = twin.setup.model, np.random.default_rng(0)
     chosen: list[Held] = []
@@ -43,9 +44,9 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
         return [one.scales for one in chosen[earlier:]]
 
     typical = typical_givens(model, now)
-    scales = scales_at([typical] if now is not None or library is None else [])
-    if library is not None:
-        on_the_grid = scales_at(list(library.store.domain.anywhere(rng, _ON_THE_GRID)))
+    scales = scales_at([typical] if now is not None or source is None else [])
+    if source is not None:
+        on_the_grid = scales_at(list(covered(source, rng, _ON_THE_GRID)))
         scales = scales or on_the_grid
     elif scales and errors[0] < _NO_ERROR:
         scales_at([around(model, typical, scales[0].variables, rng) for _ in range(_NEARBY)])
@@ -57,7 +58,7 @@ def hold_choices(twin: Controller, library: Library | None, now: Now) -> Held:
     held = replace(max(chosen, key=lambda one: one.model.scheme), scales=Scales(*median))
     is_open = isinstance(twin, RobustMPC) and twin.solving.method is None
     if any(one.method == "multiple_shooting" for one in chosen) or (
-        is_open and library is None and _grows(held, typical)
+        is_open and source is None and _grows(held, typical)
     ):
         held = replace(held, method="multiple_shooting")
     twin.tuner.hold(held)

@@ -12,7 +12,7 @@ class ExportReport:
     Attributes
     ----------
     controller
-        "explicit", "online" or "hybrid".
+        "explicit", "learned", "online" or "hybrid".
     files
         Their names within `folder`.
     indices

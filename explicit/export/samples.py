@@ -5,6 +5,9 @@ import numpy as np
 from ocp.checks import Array
 from ocp.model import Model, Now, check_names, read_conditions
 
+from ..learning import Policy
+from ..library import Library
+
 
 def typical_givens(model: Model, now: Now) -> Array:
     """The givens of `now`. Without a default, a state is 0 and a parameter is 1."""
@@ -15,6 +18,13 @@ def typical_givens(model: Model, now: Now) -> Array:
     }
     conditions = read_conditions(model, missing | dict(check_names(model, now).items()))
     return np.concatenate([conditions.state, conditions.parameters[0]])
+
+
+def covered(source: Library | Policy, rng: np.random.Generator, count: int) -> Array:
+    """Givens from all over a library's grid, or from a policy's training."""
+    if isinstance(source, Library):
+        return source.store.domain.anywhere(rng, count)
+    return rng.choice(source.content.probe_points[:, : source.offsets.shape[1]], count)
 
 
 def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator) -> Array:

@@ -34,15 +34,17 @@ def header(blueprint: Blueprint, name: str, workspace_bytes: int) -> str:
             size = where.stop - where.start
             note = names.string(label) + (f", the first of {size}" if size > 1 else "")
             lines.append(f"#define {constants[kind][label]} {where.start} /* {note} */\n")
-    text = header_source(blueprint.design, workspace_bytes, blueprint.lookup is not None)
+    text = header_source(blueprint.design, workspace_bytes, blueprint.source is not None)
     return _filled(text, name, indices="".join(lines))
 
 
 def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> str:
-    """All of the controller but its tables, as one translation unit."""
+    """All of the controller but its tables or its network, as one translation unit."""
     parts = [_filled(controller_source(blueprint.design), name), _settings(blueprint)]
     if blueprint.lookup is not None:
         parts += [lookup_source(blueprint.lookup), table_declarations, render("library.c", name)]
+    elif blueprint.source is not None:
+        parts.append(render("policy.c", name))
     body = "\n".join(parts)
     body = in_single_precision(body) if blueprint.is_single else body
     body += f"\n{_defaults(blueprint)}\n{render('interface.c', name)}"

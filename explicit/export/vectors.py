@@ -8,7 +8,7 @@ from ocp.checks import Array
 from ocp.model import Now
 
 from .blueprint import Blueprint
-from .samples import around, typical_givens
+from .samples import around, covered, typical_givens
 from .single_precision import too_few_digits
 
 _RUNS, _STEPS_IN_A_RUN = 8, 3
@@ -39,10 +39,10 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     unknowns = (model.states.size + model.algebraics.size) * (3 if model.implicit else 1)
     is_heavy = len(blueprint.twin.offsets) * model.steps * model.substeps * unknowns**3 > _HEAVY
     for attempt in range(_MOST_TRIES):
-        if blueprint.library is None or (now is not None and not attempt):
+        if blueprint.source is None or (now is not None and not attempt):
             givens = around(model, typical, blueprint.held.scales.variables * bool(attempt), rng)
         else:
-            givens = blueprint.library.store.domain.anywhere(rng, 1)[0]
+            givens = covered(blueprint.source, rng, 1)[0]
         drift = 0.02 * np.abs(givens) * rng.normal(size=(_STEPS_IN_A_RUN, len(givens)))
         drift[0] = drift[:, model.states.size :] = 0
         preferences = rng.uniform(0.05, 1, (_STEPS_IN_A_RUN, len(model.objectives)))

@@ -36,15 +36,9 @@ class LearnedMPC(Controller):
         preference: Numbers | None = None,
     ) -> None:
         self.policy = read_policy(problem, policy)
-        content, teacher = self.policy.content, self.policy.content.description["teacher"]
-        super().__init__(
-            problem,
-            content.offsets,
-            self.policy.preference if preference is None else preference,
-            teacher["reference"],
-            teacher["scales"],
-            Tuner(self._first_model(problem), None, solver="lookup"),
-        )
+        aim = self.policy.aim | ({} if preference is None else {"preference": preference})
+        tuner = Tuner(self._first_model(problem), None, solver="lookup")
+        super().__init__(problem, self.policy.offsets, tuner=tuner, time_limit=None, **aim)
         self._foreseen()
 
     def _first_model(self, problem: Problem) -> Model:
@@ -53,12 +47,12 @@ class LearnedMPC(Controller):
     def _choose(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
-        decision, doubt = self.policy.propose(situation.conditions, preference)
+        decision, remarks = self.policy.propose(situation.conditions, preference)
         return Choice(
             situation.roll_out(situation.actuators.admit(decision)),
             True,
             "learned",
-            clamped=bool(doubt),
+            clamped=bool(remarks),
             source="the network's plan",
-            remarks=f"; {doubt}" * bool(doubt),
+            remarks=remarks,
         )

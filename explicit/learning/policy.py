@@ -22,8 +22,8 @@ class Proposal(NamedTuple):
     """The network's decision, not yet within the rate bounds."""
 
     decision: Array
-    doubt: str
-    """How the step is unlike the training data; empty if it is not."""
+    remarks: str
+    """What a status ends with if the step is unlike the training data; else empty."""
 
 
 class Policy:
@@ -50,6 +50,8 @@ class Policy:
         `teacher`: the mean `cost` of each objective, `violating_runs`, `largest_violation`,
         `lost_runs` and the share of `failed_steps`. Also the number of `runs`, and the share of
         `unfamiliar_steps`.
+    offsets, aim
+        For controllers: the teacher's scenarios, and its `preference`, `reference` and `scales`.
     """
 
     def __init__(self, content: Content, path: Path | None = None) -> None:
@@ -59,6 +61,10 @@ class Policy:
         self.steps: int = description["problem"]["steps"]
         self.objectives = tuple(name for name, _ in description["problem"]["objectives"])
         self.preference: dict[str, float] = dict(description["teacher"]["preference"])
+        self.offsets = content.offsets
+        self.aim = {
+            key: description["teacher"][key] for key in ("preference", "reference", "scales")
+        }
         self.settings: dict[str, Any] = description["training"]
         self.report: dict[str, Any] = description["report"]
 
@@ -118,8 +124,8 @@ class Policy:
             unlike = ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
         elif not self.content.familiar.holds(inputs):
             unlike = "its combination of values"
-        doubt = f"unlike the training data in {unlike}" * bool(unlike)
-        return Proposal(coding.decision(arguments, network(inputs)), doubt)
+        remarks = f"; unlike the training data in {unlike}" * bool(unlike)
+        return Proposal(coding.decision(arguments, network(inputs)), remarks)
 
 
 def declared_frame(model: Model) -> list[list[float | None]]:

@@ -10,7 +10,7 @@ import typer
 
 from ocp import SolveError
 
-from . import build, compare, drive, export, info, study
+from . import build, compare, drive, export, info, learn, study
 
 app = typer.Typer(
     help="Robust multi-objective model predictive control.",
@@ -19,7 +19,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (drive.drive, compare.compare, build.build, info.info, export.export, study.study):
+for command in (
+    drive.drive,
+    compare.compare,
+    build.build,
+    learn.learn,
+    info.info,
+    export.export,
+    study.study,
+):
     app.command()(command)
 
 
@@ -47,7 +55,7 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="paretompc")
-    except (ValueError, TypeError, OSError, SolveError) as error:
+    except (ValueError, TypeError, OSError, ImportError, SolveError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except RuntimeError as error:

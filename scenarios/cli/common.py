@@ -25,6 +25,7 @@ GridName = Annotated[
     Literal["coarse", "paper"] | None, typer.Option(help="The car's grid.  [default: coarse]")
 ]
 LibraryPath = Annotated[Path | None, typer.Option(help="A file from `paretompc build`.")]
+PolicyPath = Annotated[Path | None, typer.Option(help="A file from `paretompc learn`.")]
 Solver = Annotated[Literal["ipopt", "native"], typer.Option(help="The online solver.")]
 
 

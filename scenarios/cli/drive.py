@@ -13,12 +13,12 @@ from rich.progress import Progress
 from explicit import Library
 from ocp import require_compiler
 
-from .. import car, car_controllers, lap
+from .. import car, car_controllers, car_policy, lap
 from ..adaptive import AdaptivePreference
 from ..suitability import objections
 from ..tracks import BUILT_IN, Track, TrackWarning, load_track
 from . import common
-from .source import preset_of
+from .source import open_policy, preset_of
 
 _FILES = ("lap.csv", "lap.png")
 PreferenceText = Annotated[
@@ -56,13 +56,15 @@ def drive(
         str, typer.Argument(help=f"A CSV, GeoJSON or GPX file, or one of: {', '.join(BUILT_IN)}.")
     ] = BUILT_IN[0],
     method: Annotated[
-        Literal["hybrid", "online", "explicit", "nominal"], typer.Option(help="The controller.")
+        Literal["hybrid", "online", "explicit", "nominal", "learned"],
+        typer.Option(help="The controller."),
     ] = "hybrid",
     preset: common.Preset = None,
     solver: common.Solver = "ipopt",
     preference: PreferenceText = "0.9,0.1",
     grid: common.GridName = None,
     library: common.LibraryPath = None,
+    policy: common.PolicyPath = None,
     estimator: Annotated[
         bool,
         typer.Option("--estimator", help="Steer by a Kalman filter's estimate of the distance."),
@@ -80,13 +82,19 @@ def drive(
     if any((out / name).resolve() == Path(track).resolve() for name in _FILES):
         raise ValueError(f"The lap would overwrite the track {track}. Choose another --out.")
     opened = None if library is None else Library.open(library)
-    formulation = preset_of(preset, opened)
-    if opened is None and method != "online":
+    learned = open_policy(policy, method, library, grid)
+    formulation = preset_of(preset, opened or learned)
+    if learned is None and method == "learned":
+        learned = car_policy.cached_policy(formulation)
+        print(f"Using the policy {learned.path or 'in memory'}", file=sys.stderr)
+    if opened is None and learned is None and method != "online":
         opened = car_controllers.cached_library(
             formulation, grid or "coarse", nominal=method == "nominal"
         )
         print(f"Using the library {opened.path or 'in memory'}", file=sys.stderr)
-    controller = car_controllers.controller(method, formulation, library=opened, solver=solver)
+    controller = car_controllers.controller(
+        method, formulation, library=opened, solver=solver, policy=learned
+    )
     with (
         Progress(console=Console(stderr=True), redirect_stdout=False) as bar,
         warnings.catch_warnings(action="ignore", category=TrackWarning),  # shown above

@@ -9,6 +9,7 @@ import typer
 from explicit import (
     ExplicitMPC,
     HybridMPC,
+    LearnedMPC,
     Library,
     build_library,
     c_prefix,
@@ -17,20 +18,21 @@ from explicit import (
 )
 from robust import RobustMPC
 
-from .. import car, car_controllers
+from .. import car, car_controllers, car_policy
 from . import common
-from .source import Target, load_source, preset_of
+from .source import Target, load_source, open_policy, preset_of
 
 
 def export(
     target: Target,
     method: Annotated[
-        Literal["hybrid", "online", "explicit"] | None,
+        Literal["hybrid", "online", "explicit", "learned"] | None,
         typer.Option(help="The controller.  [default: hybrid, or online if there is no grid]"),
     ] = None,
     preset: common.Preset = None,
     grid: common.GridName = None,
     library: common.LibraryPath = None,
+    policy: common.PolicyPath = None,
     preference: Annotated[str | None, typer.Option(help="The default weights.")] = None,
     name: Annotated[str | None, typer.Option(help="The C prefix.  [default: PROBLEM]")] = None,
     tables: Annotated[
@@ -47,7 +49,8 @@ def export(
 ) -> None:
     """Write a controller as self-contained C. Without --library, one is built if it is needed."""
     opened = None if library is None else Library.open(library)
-    source = load_source(target, preset, grid, opened)
+    learned = open_policy(policy, method, library, grid)
+    source = load_source(target, preset, grid, opened or learned)
     name = c_prefix(source.name) if name is None else name
     folder = out or Path(f"{name}_c")
     try:
@@ -60,9 +63,16 @@ def export(
     weights: Any = car.PREFERENCE if target == "car" else None
     if preference is not None:
         weights = common.read_weights(preference, source.problem.objectives)
-    method = method or ("hybrid" if opened or source.grid else "online")
+    method = method or ("learned" if learned else "hybrid" if opened or source.grid else "online")
     controller: Any
-    if method == "online":
+    if method == "learned":
+        if tables != "float32" or not (learned or target == "car"):
+            raise ValueError("--method learned needs a --policy from `learn`, and no --tables.")
+        learned = learned or car_policy.cached_policy(preset_of(preset, None))
+        controller = LearnedMPC(source.problem, learned, preference=weights)
+    elif learned:
+        controller = HybridMPC(source.problem, learned, preference=weights, solver="native")
+    elif method == "online":
         controller = RobustMPC(
             source.problem, source.uncertainty, preference=weights, solver="native"
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from explicit import Library
+from explicit import Library, Policy
 from ocp import Free
 from robust import Box
 
@@ -14,7 +14,7 @@ from .source import Source, is_source, load_source
 
 
 def info(
-    target: Annotated[str, typer.Argument(help="A library file, or a problem: car or file.py.")],
+    target: Annotated[str, typer.Argument(help="A library or policy, or car or file.py.")],
     preset: common.Preset = None,
     grid: common.GridName = None,
     library: common.LibraryPath = None,
@@ -29,9 +29,9 @@ def info(
     out: Annotated[Path, typer.Option(help="The folder for the plots.")] = Path("out"),
     as_json: common.AsJson = False,
 ) -> None:
-    """Describe a library or a problem, and check the library's checksums."""
+    """Describe a library, a policy or a problem, and check the file's checksums."""
     path = library if is_source(target) else Path(target)
-    opened = None if path is None else Library.open(path)
+    opened = None if path is None else (Policy if Policy.is_at(path) else Library).open(path)
     result: dict[str, Any] = {}
     if is_source(target):
         source = load_source(target, preset, grid, opened)
@@ -41,11 +41,13 @@ def info(
     plots: dict[str, Any] = {}
     figures: dict[str, Any] = {}
     if front is not None or policy is not None:
-        if opened is None:
+        if not isinstance(opened, Library):
             raise ValueError("--front and --policy plot a library: give one with --library.")
         plots, figures = _plot(opened, front, policy, preference)
         common.require_folder(out, [f"{name}.png" for name in figures])
-    if opened:  # this reads the whole file, so the arguments are checked first
+    if isinstance(opened, Policy):
+        result |= describe_policy(opened)
+    elif opened:  # this reads the whole file, so the arguments are checked first
         opened.verify()
         result |= describe_library(opened)
     for name, figure in figures.items():
@@ -65,6 +67,23 @@ def describe_library(library: Library) -> dict[str, Any]:
         **library.settings,
         "feasible_share": library.feasible_share(),
         "interpolation_loss": library.interpolation_loss,
+    }
+
+
+def describe_policy(policy: Policy) -> dict[str, Any]:
+    report = policy.report
+    return {
+        "policy": str(policy.path and policy.path.absolute()),
+        "bytes": policy.path.stat().st_size if policy.path else 0,
+        "objectives": policy.objectives,
+        "preference": policy.preference,
+        "inputs": policy.inputs,
+        "weights": policy.weights,
+        **policy.settings,
+        "test_runs": report["runs"],
+        "test_of_policy": report["policy"],
+        "test_of_teacher": report["teacher"],
+        "unfamiliar_steps": report["unfamiliar_steps"],
     }
 
 

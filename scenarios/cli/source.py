@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-from explicit import Grid, Library, Symmetry
+from explicit import Grid, Library, Policy, Symmetry
 from ocp import Problem
 from robust import Uncertainty
 
-from .. import car, reactor
+from .. import car, car_policy, reactor
 
 Target = Annotated[
     str,
@@ -32,6 +32,8 @@ class Source:
     uncertainty: Uncertainty | None
     grid: Grid | None
     symmetry: Any
+    training: Any = None
+    """Arguments of `learn_policy`, or a function that returns them."""
 
     def require_grid(self) -> Grid:
         if self.grid is None:
@@ -46,19 +48,33 @@ def is_source(target: str) -> bool:
     return target in BUILT_IN or target.endswith(".py") or target.rpartition(":")[0].endswith(".py")
 
 
-def preset_of(preset: str | None, library: Library | None) -> str:
+def preset_of(preset: str | None, library: Library | Policy | None) -> str:
     """The car's preset: as chosen, or the one that `library` was built for."""
     if preset is None and library is not None:
         return "paper" if library.steps == car.STEPS["paper"] else "preview"
     return preset or "preview"
 
 
+def open_policy(
+    path: Path | None, method: str | None, library: Path | None, grid: str | None
+) -> Policy | None:
+    """The --policy of a command, if it goes with the other options."""
+    if (path or method == "learned") and (library or grid):
+        raise ValueError("--policy and --method learned go with neither --library nor --grid.")
+    if path and method not in (None, "learned", "hybrid"):
+        raise ValueError("--policy goes with --method learned or hybrid.")
+    return None if path is None else Policy.open(path)
+
+
 def load_source(
-    target: str, preset: str | None, grid: str | None, library: Library | None = None
+    target: str, preset: str | None, grid: str | None, library: Library | Policy | None = None
 ) -> Source:
     if target == "car":
-        problem = car.problem(preset_of(preset, library))
-        return Source("car", problem, car.uncertainty(), car.grid(grid or "coarse"), car.symmetry())
+        preset, nodes = preset_of(preset, library), car.grid(grid or "coarse")
+        training = car_policy.training(preset)
+        return Source(
+            "car", car.problem(preset), car.uncertainty(), nodes, car.symmetry(), training
+        )
     if not is_source(target):
         raise ValueError(f"Unknown problem {target!r}. Give a file.py, or: {', '.join(BUILT_IN)}.")
     if preset or grid:
@@ -87,7 +103,8 @@ def _found(name: str, names: dict[str, Any], chosen: str | None) -> Source:
     if problem is None:
         raise ValueError("It defines no Problem at its top level, and no function problem().")
     others = (("uncertainty", Uncertainty), ("grid", Grid), ("symmetry", Symmetry))
-    return Source(name, problem, *(_pick(names, key, kind) for key, kind in others))
+    found = {key: _pick(names, key, kind) for key, kind in others}
+    return Source(name, problem, **found, training=names.get("training"))
 
 
 def _pick(names: dict[str, Any], key: str, kind: type) -> Any:

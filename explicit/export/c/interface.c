@@ -5,8 +5,8 @@ typedef char workspace_is_large_enough[sizeof(Controller) <= sizeof(pmpc_workspa
 
 static Controller *controller_in(pmpc_workspace *workspace) { return (void *)workspace; }
 
-static Call call_of(const pmpc_input *input, pmpc_output *output) {
-    Call call = {own_settings, input, output, MOST_DRIFT, NULL, NULL, NULL};
+static Call call_of(Controller *c, const pmpc_input *input, pmpc_output *output) {
+    Call call = {own_settings, input, output, MOST_DRIFT, NULL, c, NULL};
 #if PMPC_HAS_LIBRARY
     call.offer = offer_plans;
 #endif
@@ -18,22 +18,24 @@ void pmpc_init(pmpc_workspace *workspace) { memset(workspace, 0, sizeof *workspa
 void pmpc_reset(pmpc_workspace *workspace) { forget(controller_in(workspace)); }
 
 pmpc_status pmpc_step(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
-    const Call call = call_of(input, output);
-    return step_controller(controller_in(workspace), &call);
+    Controller *c = controller_in(workspace);
+    const Call call = call_of(c, input, output);
+    return step_controller(c, &call);
 }
 
 #if PMPC_HAS_SOLVER
 pmpc_status pmpc_prepare(pmpc_workspace *workspace, const pmpc_input *input) {
     pmpc_output unused;
-    const Call call = call_of(input, &unused);
-    return prepare_controller(controller_in(workspace), &call);
+    Controller *c = controller_in(workspace);
+    const Call call = call_of(c, input, &unused);
+    return prepare_controller(c, &call);
 }
 #endif
 
 #if PMPC_HAS_LIBRARY
 pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output) {
     Controller *c = controller_in(workspace);
-    const Call call = call_of(input, output);
+    const Call call = call_of(c, input, output);
     if (!begin_call(c, &call)) return refuse_request(c, &call);
     take_offered_plan(c, &call);
     end_call(c, &call);

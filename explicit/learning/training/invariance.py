@@ -51,11 +51,10 @@ class Invariance:
         pairs = zip(model.givens.labels, self.periods.tolist(), strict=True)
         self.periodic = {label: period for label, period in pairs if not np.isnan(period)}
         self.symmetry: str = Reduction.of(model, symmetry).stored["text"]
-        chain = list(symmetry) if isinstance(symmetry, list | tuple) else [symmetry]
-        # Wrapped first, a mirror halves the circle rather than the line.
-        self.reduction = Reduction.of(
-            model, [_Periodic(self.periodic)] * bool(self.periodic) + chain
-        )
+        chain: list[Any] = list(symmetry) if isinstance(symmetry, list | tuple) else [symmetry]
+        if self.periodic:  # wrapped first, a mirror halves the circle rather than the line
+            chain.insert(0, _Periodic(self.periodic))
+        self.reduction = Reduction.of(model, chain)
         self.unrestorer = _inverse(self.reduction.restorer)
 
     def require_true(

@@ -59,7 +59,7 @@ def _within(model: Model, ranges: Any) -> Callable[[np.random.Generator], Now]:
         ]
         if (lower > upper).any():
             raise ValueError(f"The range of {what} must be (lower, upper), got {value!r}.")
-    return lambda rng: fixed | {name: rng.uniform(*pair).squeeze() for name, pair in sides.items()}
+    return lambda rng: fixed | {n: rng.uniform(a, b).squeeze() for n, (a, b) in sides.items()}
 
 
 def _among(model: Model, given: Any, own: Array) -> Callable[[np.random.Generator], Array]:
