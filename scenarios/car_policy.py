@@ -17,7 +17,7 @@ from .lap import INPUTS_PER_SOLVE
 
 __all__ = ["cached_policy", "teacher", "training"]
 
-SAMPLES = 60_000
+SAMPLES = 40_000
 _RUN_SECONDS = 9.0
 _STRIDE = car.SPEED * car.STEP
 _MIRRORED = ("d", "xi", "vy", "r", "kappa", "u")

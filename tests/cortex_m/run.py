@@ -1,4 +1,7 @@
-"""Cross-compile controllers of the car for a Cortex-M4F, and run their self-tests in QEMU."""
+"""Cross-compile controllers of the car for a Cortex-M4F, and run their self-tests in QEMU.
+
+Given the file of `paretompc learn car`, it takes that policy's controller instead.
+"""
 
 import shutil
 import subprocess
@@ -8,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from explicit import Grid, HybridMPC, build_library, export_c
+from explicit import Grid, HybridMPC, LearnedMPC, build_library, export_c
 from robust import RobustMPC
 from scenarios import car
 
@@ -48,11 +51,12 @@ def run(*command: str | Path, folder: str) -> None:
         sys.exit(str(error))
 
 
-def check(mpc: HybridMPC | RobustMPC, precision: str) -> None:
+def check(mpc: LearnedMPC | RobustMPC, precision: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        report = export_c(mpc, folder, name="car", tables="int16", precision=precision)
+        tables = "float32" if isinstance(mpc, LearnedMPC) else "int16"
+        report = export_c(mpc, folder, name="car", tables=tables, precision=precision)
         print(report, flush=True)
-        units = [file for file in ("car.c", "car_tables.c") if file in report.files]
+        units = [file for file in ("car.c", "car_tables.c", "car_network.c") if file in report.files]
         # In single precision, nothing but the clock and the interface may be emulated.
         strict = [*STRICT, "-Wdouble-promotion"]
         run("arm-none-eabi-gcc", *TARGET, *strict, "-c", *units, "car_selftest.c", folder=folder)
@@ -74,6 +78,10 @@ def check(mpc: HybridMPC | RobustMPC, precision: str) -> None:
 def main() -> None:
     if missing := missing_packages():
         sys.exit(f"Tools are missing. On Debian or Ubuntu: apt-get install {' '.join(missing)}")
+    if sys.argv[1:]:
+        for precision in ("float64", "float32"):
+            check(LearnedMPC(car.problem(), sys.argv[1]), precision)
+        return
     hybrid, settings = small_hybrid(), {"solver": "native", "options": {"iterations": 1}}
     real_time = RobustMPC(hybrid.problem, car.uncertainty(), preference=car.PREFERENCE, **settings)
     for mpc in (hybrid, real_time):

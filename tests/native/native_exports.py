@@ -121,7 +121,8 @@ def compiled(folder, compiler="cc", *flags, driver="native_replay.c"):
     if SANITIZED[0] in flags and not has_sanitizers(compiler):
         pytest.skip(f"{compiler} has no sanitizers")
     program = scratch() / "replay"
-    sources = [path for path in Path(folder).glob("it*.c") if path.stem in ("it", "it_tables")]
+    units = "it", "it_tables", "it_network"
+    sources = [path for path in Path(folder).glob("it*.c") if path.stem in units]
     driver = Path(__file__).with_name(driver)
     run(compiler, *STRICT, *flags, "-I", folder, driver, *sources, "-o", program, "-lm")
     return program

@@ -8,7 +8,7 @@ static int offer_plans(void *source, const double *state, const double *paramete
     Controller *c = source;
     double arguments[TIME + 1 + OBJECTIVES], decision[DECISION];
     int unfamiliar = 0;
-    (void)frame;
+    (void)frame, (void)set_aim, (void)merit_of; /* a network ranks no plans */
     for (int i = 0; i < STATES; ++i) arguments[i] = state[i];
     for (int i = 0; i < PREVIEW; ++i) arguments[STATES + i] = parameters[i];
     for (int i = 0; i < CONTROLS; ++i) {
