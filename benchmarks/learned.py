@@ -18,6 +18,7 @@ from scenarios import car, car_controllers, car_policy, lap
 from scenarios.tracks import BUILT_IN, load_track
 
 FLAGS = ("-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math")  # the Makefile's
+NOW = {"vy": 0, "r": 0, "xi": 0, "d": 0.5}
 TIMER = """
 #include <time.h>
 /* The CPU seconds of `count` calls in a row. Each row is a state and the parameters. */
@@ -58,7 +59,7 @@ def states_of_a_lap(controller, track):
 def in_c(controller):
     """The export's report, and a function (rows, whole step) -> microseconds for each row."""
     with tempfile.TemporaryDirectory() as folder:
-        report = export_c(controller, folder, name="car", now=dict(vy=0, r=0, xi=0, d=0.5))
+        report = export_c(controller, folder, name="car", now=NOW)
         units = [Path(folder, name).read_text() for name in report.files[:-4]]
     library = load_c("\n".join([*units, TIMER]).replace('#include "car.h"', ""), FLAGS)
     library.timed.restype = ctypes.c_double

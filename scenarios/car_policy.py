@@ -15,7 +15,7 @@ from robust import RobustMPC
 from . import car
 from .lap import INPUTS_PER_SOLVE
 
-__all__ = ["cached_policy", "teacher", "training"]
+__all__ = ["cached_policy", "training"]
 
 SAMPLES = 40_000
 _RUN_SECONDS = 9.0
@@ -35,7 +35,7 @@ def training(preset: str = "preview") -> dict[str, Any]:
     }
 
 
-def teacher(preset: str = "preview") -> RobustMPC:
+def _teacher(preset: str) -> RobustMPC:
     """The online controller, on the native solver if there is a C compiler."""
     try:
         require_compiler()
@@ -57,7 +57,7 @@ def cached_policy(preset: str = "preview") -> Policy:
         policy.check(car.problem(preset))
         if policy.settings["samples"] == SAMPLES:
             return policy
-    policy = learn_policy(teacher(preset), **training(preset))
+    policy = learn_policy(_teacher(preset), **training(preset))
     with contextlib.suppress(OSError):
         path.unlink(missing_ok=True)
         policy.save(path)

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import typer
+from policies import FORMAT_1, turntable
 from typer.testing import CliRunner
 
 import explicit
@@ -87,6 +88,8 @@ def instances(tmp_path_factory):
         "Library.front()": library.front(now),
         "ExplicitMPC": lookup,
         "HybridMPC": explicit.HybridMPC(problem, library),
+        "Policy": explicit.Policy.open(FORMAT_1),
+        "LearnedMPC": explicit.LearnedMPC(turntable(), FORMAT_1),
         "ExportReport": explicit.export_c(lookup, tmp_path_factory.mktemp("c"), name="cart"),
         "sobol_indices()": robust.analysis.sobol_indices(
             problem, {"x": (0, 1), "u": (-1, 1)}, samples=16

@@ -62,12 +62,12 @@ class Blueprint:
             settings["library"] = source
             if tables != "float32":
                 raise ValueError("A network's weights are exported as float32. Leave tables= out.")
-        if not isinstance(mpc, RobustMPC):
-            twin: Controller = (
-                LearnedMPC(mpc.problem, mpc.policy, preference=setup.preference)
-                if isinstance(mpc, LearnedMPC)
-                else ExplicitMPC(mpc.problem, **settings)
-            )
+        twin: Controller
+        if isinstance(mpc, LearnedMPC):
+            twin = LearnedMPC(mpc.problem, mpc.policy, preference=setup.preference)
+            return cls(twin, mpc.held, None, guess, precision)
+        if isinstance(mpc, ExplicitMPC):
+            twin = ExplicitMPC(mpc.problem, **settings)
             return cls(twin, hold_choices(twin, source, now), None, guess, precision)
         _fill_guess(setup.model, mpc.solving.guess, guess)
         # IPOPT's options and its way of shooting do not change the problem that is solved.

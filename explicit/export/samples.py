@@ -24,7 +24,7 @@ def covered(source: Library | Policy, rng: np.random.Generator, count: int) -> A
     """Givens from all over a library's grid, or from a policy's training."""
     if isinstance(source, Library):
         return source.store.domain.anywhere(rng, count)
-    return rng.choice(source.content.probe_points[:, : source.offsets.shape[1]], count)
+    return rng.choice(source.typical_givens, count)
 
 
 def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator) -> Array:

@@ -1,12 +1,13 @@
 """The controller that asks a network for its plans."""
 
 import os
+from dataclasses import replace
 
 from ocp import Problem
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
 from ocp.model import Model, model_of
-from ocp.solver import Start, Tuner
+from ocp.solver import Held, Start, Tuner
 from ocp.transcription import Situation
 from robust.mpc import Choice, Controller
 
@@ -37,9 +38,22 @@ class LearnedMPC(Controller):
     ) -> None:
         self.policy = read_policy(problem, policy)
         aim = self.policy.aim | ({} if preference is None else {"preference": preference})
-        tuner = Tuner(self._first_model(problem), None, solver="lookup")
+        # What the tuner would warn of is not the integrator that is held.
+        tuner = Tuner(self._first_model(problem), None, solver="lookup", warned={"integration"})
         super().__init__(problem, self.policy.offsets, tuner=tuner, time_limit=None, **aim)
-        self._foreseen()
+        self.held = self._held_choices()
+        tuner.hold(self.held)
+
+    def _held_choices(self) -> Held:
+        """The teacher's integrator, and the scales at a state of the training.
+
+        Else the drifting end of one poor plan would have every later step integrated more finely.
+        """
+        model = self.setup.model
+        self.step(model.givens.split(self.policy.typical_givens[0]))
+        assert self.tuner.last
+        self.reset()
+        return replace(self.tuner.last, model=model)
 
     def _first_model(self, problem: Problem) -> Model:
         return self.policy.as_learned(model_of(problem))

@@ -50,8 +50,9 @@ class Policy:
         `teacher`: the mean `cost` of each objective, `violating_runs`, `largest_violation`,
         `lost_runs` and the share of `failed_steps`. Also the number of `runs`, and the share of
         `unfamiliar_steps`.
-    offsets, aim
-        For controllers: the teacher's scenarios, and its `preference`, `reference` and `scales`.
+    offsets, aim, typical_givens
+        For controllers: the teacher's scenarios; its `preference`, `reference` and `scales`; and
+        rows of states and parameters from the training.
     """
 
     def __init__(self, content: Content, path: Path | None = None) -> None:
@@ -62,6 +63,7 @@ class Policy:
         self.objectives = tuple(name for name, _ in description["problem"]["objectives"])
         self.preference: dict[str, float] = dict(description["teacher"]["preference"])
         self.offsets = content.offsets
+        self.typical_givens = content.probe_points[:, : content.coding.shape.givens]
         self.aim = {
             key: description["teacher"][key] for key in ("preference", "reference", "scales")
         }

@@ -11,9 +11,8 @@ from .run import Run
 
 
 def as_chosen(model: Model, step: Any) -> Model:
-    """`model` with the integrator that a controller's `step` was made with, if it tells."""
-    if not (chosen := getattr(step, "choices", None)):
-        return model
+    """`model` with the integrator that a controller's `step` was made with."""
+    chosen = step.choices
     return model.integrated_by(Scheme(chosen["integrator"] == "implicit", chosen["substeps"]))
 
 

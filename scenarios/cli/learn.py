@@ -29,7 +29,7 @@ def learn(
     ] = None,
     samples: Annotated[int | None, typer.Option(min=100, help="The teacher's plans.")] = None,
     duration: Annotated[float | None, typer.Option(help="The length of a run.")] = None,
-    seed: common.Seed = 0,
+    seed: Annotated[int | None, typer.Option(min=0, help="The random seed.  [default: 0]")] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Processes.  [default: all cores]")
     ] = None,

@@ -10,11 +10,12 @@ from ocp.loop import as_chosen, score_run
 from ocp.model import Model, Now, model_of, read_conditions
 from ocp.solver import by_objective
 from ocp.transcription import FEASIBILITY_TOLERANCE
+from robust.mpc import Controller
 
 from ..coding import Coding, arguments_of
 from ..controller import LearnedMPC
 from ..policy import Policy
-from .course import Course, Fence, Teacher
+from .course import Course, Fence
 from .situations import Exercise
 
 
@@ -35,7 +36,7 @@ class _Astray(Exception):
 class _Fenced:
     """Ends a run that has gone astray, before a diverging plant takes ever longer to integrate."""
 
-    def __init__(self, controller: Teacher, coding: Coding, fence: Fence) -> None:
+    def __init__(self, controller: Controller, coding: Coding, fence: Fence) -> None:
         self._controller, self._coding, self._fence = controller, coding, fence
         self.problem: Problem = controller.problem
         self.reset = controller.reset
@@ -51,7 +52,7 @@ class _Fenced:
 
 def examine(course: Course, exercise: Exercise, policy: Policy, fence: Fence) -> list[Score | None]:
     """The scores of the policy and of the teacher on the same noise; None for a lost run."""
-    controllers: list[Teacher] = [LearnedMPC(course.teacher.problem, policy), course.teacher]
+    controllers = [LearnedMPC(course.teacher.problem, policy), course.teacher]
     fenced = (_Fenced(one, policy.content.coding, fence) for one in controllers)
     return [_score(course, exercise, controller) for controller in fenced]
 
@@ -71,7 +72,7 @@ def _score(course: Course, exercise: Exercise, controller: _Fenced) -> Score | N
     if not np.isfinite(costs).all() or np.isnan(margins).any():
         return None
     failed = sum(not step.success for step in run.steps)
-    flagged = sum(getattr(step, "clamped", False) for step in run.steps)
+    flagged = sum(step.clamped for step in run.steps)
     return Score(costs, float(margins.max(initial=0)), len(run.steps), failed, flagged)
 
 

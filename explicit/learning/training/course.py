@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocp import Problem
-from ocp.checks import Array, Numbers
+from ocp.checks import Array
 from ocp.loop import Arrival, Noise, Schedule, Sensor, as_chosen
-from ocp.model import Conditions, Model, Now, Point, Scheme, model_of, read_conditions
+from ocp.model import Conditions, Model, Point, Scheme, model_of, read_conditions
 from ocp.transcription import Situation
+from robust.mpc import Controller
 
 from ..coding import Coding, arguments_of
 from ..network import Network
@@ -21,17 +21,6 @@ from .situations import Exercise
 _MOST_DISTURBANCE = 0.3
 # A run ends once the teacher has failed, or has broken a limit by more, this often in a row.
 _PATIENCE = 8
-
-
-class Teacher(Protocol):
-    """Any controller that `simulate` takes."""
-
-    @property
-    def problem(self) -> Problem: ...
-
-    def reset(self) -> None: ...
-
-    def step(self, now: Now, preference: Numbers | None, *, time: float | None) -> Any: ...
 
 
 class Lesson(NamedTuple):
@@ -67,7 +56,7 @@ class Pupil(NamedTuple):
 class Course:
     """What all runs have in common. The fields are arguments of `learn_policy`."""
 
-    teacher: Teacher
+    teacher: Controller
     duration: float
     noise: Noise
     apply: int
@@ -98,13 +87,11 @@ class Course:
             step = self.teacher.step(_as_now(model, seen), exercise.preference, time=seen.time)
             model, status = as_chosen(model, step), step.status
             decision = np.append(step.plan, [step.duration] * model.free_time)
-            if failed := status.startswith("failed") or not np.isfinite(decision).all():
-                decision = np.nan_to_num(decision)
-            else:
+            if not (failed := status.startswith("failed")):
                 arguments.append(row)
                 decisions.append(decision)
                 spread.add(decision)
-            before, violation = violation, getattr(step, "violation", 0.0)
+            before, violation = violation, step.violation
             setbacks = setbacks + 1 if failed or violation > before else 0
             if setbacks == _PATIENCE or arrival.is_last(seen.time, step.duration, step.success):
                 break

@@ -1,7 +1,6 @@
 """Learning a policy from a teacher."""
 
 import os
-import statistics
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -16,9 +15,8 @@ from ocp.checks import Array
 from ocp.loop import Noise
 from ocp.model import Model, model_of
 from ocp.transcription import Scales
-from robust.minmax import Frame
 from robust.mpc import Controller
-from robust.uncertainty import Uncertainty, region_of
+from robust.uncertainty import Samples, by_given, region_of, scenario_offsets
 
 from ...library import identity
 from ...symmetry import Symmetries
@@ -26,9 +24,10 @@ from ..coding import Shape
 from ..policy import Policy, declared_frame
 from ..policy_file import POLICY, Content
 from .assessment import examine, report_of
-from .course import Course, Lesson, Teacher, joined
+from .course import Course, Lesson, joined
 from .fitting import familiar_region, require_scikit_learn
 from .invariance import Invariance
+from .own_teacher import OwnTeacher, Teacher
 from .progress import LearningProgress
 from .rounds import ROUNDS, Rounds, Taught, fence_around
 from .situations import Exercises, Preferences, Situations
@@ -102,8 +101,8 @@ def learn_policy(
     RuntimeWarning
         If the policy loses runs of the test that the teacher does not.
     """
-    if not all(hasattr(teacher, name) for name in ("problem", "step", "reset")):
-        raise TypeError(f"teacher must be a controller such as RobustMPC, got {teacher!r}.")
+    name = type(teacher).__name__
+    teacher = teacher if isinstance(teacher, Controller) else OwnTeacher(teacher)
     model = model_of(teacher.problem)
     duration = model.duration if duration is None else checks.positive("duration", duration)
     course = Course(teacher, duration, noise, checks.integer("apply", apply, most=model.steps))
@@ -113,7 +112,7 @@ def learn_policy(
         raise TypeError(f"path must be a file's name, such as 'policy.h5', got {path!r}.")
     if path is not None:
         POLICY.require_writable(Path(path))
-    exercises = Exercises(model, situations, preferences, _own_preference(course), seed)
+    exercises = Exercises(model, situations, preferences, teacher.setup.preference, seed)
     invariance = Invariance(model, symmetry, periodic)
     rounds = Rounds(course, exercises, invariance, _read_layers(layers), samples, seed)
     require_scikit_learn()
@@ -124,7 +123,7 @@ def learn_policy(
             f"Learning from {samples:,} plans on {pool.count} worker{'s' * (pool.count > 1)}."
         )
         taught = rounds.teach(pool, report)
-        content = _content(rounds, taught)
+        content = _content(rounds, taught, name)
         outcome = _test(rounds, taught, Policy(content), pool, report)
     report.conclude(outcome)
     policy = Policy(replace(content, description=content.description | {"report": outcome}))
@@ -153,12 +152,6 @@ def _read_layers(layers: Any) -> tuple[int, ...]:
     return tuple(checks.integer("A width in layers", width, most=MAX_WIDTH) for width in layers)
 
 
-def _own_preference(course: Course) -> Array:
-    if isinstance(course.teacher, Controller):
-        return course.teacher.setup.preference
-    return np.ones(len(course.model.objectives))
-
-
 def _try_out(rounds: Rounds) -> float:
     """Meet the mistakes that a short run can show, and return the seconds that a sample takes."""
     course, model = rounds.course, rounds.course.model
@@ -167,30 +160,28 @@ def _try_out(rounds: Rounds) -> float:
     began = time.perf_counter()
     lesson = course.demonstrate(runs[1], None, _TRIAL_STEPS)
     seconds = (time.perf_counter() - began) / max(len(lesson.decisions), 1)
-    uncertainty = getattr(course.teacher, "uncertainty", None)
-    region = region_of(uncertainty if isinstance(uncertainty, Uncertainty) else None, model)
-    chosen = model.integrated_by(lesson.scheme)
-    rounds.invariance.require_true(chosen, _scales(course), region, runs, course.duration)
+    tuned, uncertainty = course.teacher.tuner.last, getattr(course.teacher, "uncertainty", None)
+    # A hybrid's samples stand for the set of its library, and need not share that set's symmetry.
+    are_borrowed = isinstance(uncertainty, Samples) and hasattr(course.teacher, "lookup")
+    region = region_of(None if are_borrowed or callable(uncertainty) else uncertainty, model)
+    chosen, scales = (
+        model.integrated_by(lesson.scheme),
+        tuned.scales if tuned else Scales.declared(model),
+    )
+    rounds.invariance.require_true(chosen, scales, region, runs, course.duration)
     return seconds
 
 
-def _scales(course: Course) -> Scales:
-    """Those that the teacher has measured, if it does."""
-    if isinstance(course.teacher, Controller) and course.teacher.tuner.last:
-        return course.teacher.tuner.last.scales
-    return Scales.declared(course.model)
-
-
-def _content(rounds: Rounds, taught: Taught) -> Content:
+def _content(rounds: Rounds, taught: Taught, teachers_name: str) -> Content:
     """All of the policy but its report."""
     course, stated, teacher = rounds.course, rounds.course.model, rounds.course.teacher
-    model = stated
-    if stated.scheme_is_open:
-        model = stated.integrated_by(statistics.mode(lesson.scheme for lesson in taught.lessons))
-    offsets, frame = np.zeros((1, model.givens.size)), Frame.read(model)
-    if isinstance(teacher, Controller):
-        offsets, frame = _distinct(teacher.offsets), teacher.setup.frame
-    reference, scales = frame.arguments(model)
+    # The finest integrator that the teacher needed in more than a tenth of its runs.
+    schemes = sorted(lesson.scheme for lesson in taught.lessons)
+    model = (
+        stated.integrated_by(schemes[9 * len(schemes) // 10]) if stated.scheme_is_open else stated
+    )
+    offsets = scenario_offsets(Samples(by_given(model, teacher.offsets)), model, repeats=False)
+    reference, scales = teacher.setup.frame.arguments(model)
     description = {
         "problem": identity.outline(model) | {"objective frames": declared_frame(model)},
         "integration": identity.integration(stated, model),
@@ -201,7 +192,7 @@ def _content(rounds: Rounds, taught: Taught) -> Content:
             "scales": scales,
         },
         "training": {
-            "teacher": type(teacher).__name__,
+            "teacher": teachers_name,
             "samples": rounds.samples,
             "runs": len(taught.lessons),
             "duration": course.duration,
@@ -219,13 +210,9 @@ def _content(rounds: Rounds, taught: Taught) -> Content:
     return Content(description, taught.network, familiar, offsets, points, values)
 
 
-def _distinct(offsets: Array) -> Array:
-    return offsets[np.sort(np.unique(offsets + 0.0, axis=0, return_index=True)[1])]
-
-
 def _default_preference(course: Course, taught: Taught) -> dict[str, float]:
     """The teacher's own, or else the nearest that was taught."""
-    own, split = _own_preference(course), taught.features.coding.shape.split
+    own, split = course.teacher.setup.preference, taught.features.coding.shape.split
     seen = np.array([split(lesson.arguments[0]).preference for lesson in taught.lessons])
     shares, own = seen / seen.sum(axis=1, keepdims=True), own / own.sum()
     if not ((shares.min(axis=0) <= own) & (own <= shares.max(axis=0))).all():

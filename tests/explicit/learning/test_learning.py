@@ -1,6 +1,7 @@
 """Learning a policy: against known answers, and with every mistake refused early."""
 
 import sys
+from types import SimpleNamespace
 
 import casadi as ca
 import numpy as np
@@ -102,6 +103,23 @@ def test_a_mistake_is_named_before_long_work(mistake, message):
 def test_a_teacher_that_always_fails_is_named():
     with pytest.raises(ValueError, match=r"found no plan.*failed, so using the guess"):
         learn_policy(Lqr("failed, so using the guess"), ANYWHERE, **SMALL)
+
+
+@pytest.mark.slow
+def test_a_users_own_teacher_gets_an_integrator_for_a_stiff_plant():
+    problem = Problem(horizon=0.2, steps=2)
+    x, lag, u = problem.state("x"), problem.state("lag"), problem.control("u")
+    problem.dynamics(x=lag, lag=1e4 * (u - lag))
+    problem.minimize("cost", running=x**2)
+    teacher = Lqr()
+    teacher.problem = problem
+    teacher.step = lambda now, *_, **__: SimpleNamespace(
+        plan=np.full((2, 1), -2 * now["x"]), duration=0.2, success=True, status=""
+    )
+    policy = learn_policy(teacher, {"x": (-1, 1), "lag": (-1, 1)}, 0.5, samples=400, **SMALL)
+    step = LearnedMPC(problem, policy).step({"x": 0.4, "lag": -0.5})
+    assert (step.success, step.choices["integrator"]) == (True, "implicit")
+    assert step.u[0] == pytest.approx(-0.8, abs=0.03)
 
 
 def test_without_the_extra_the_message_names_it(monkeypatch):

@@ -1,12 +1,14 @@
 import json
 import os
 import re
+import shutil
 import sys
 import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
+from policies import FORMAT_1
 from support import ROOT
 
 from explicit import Library, c_prefix
@@ -206,3 +208,43 @@ def test_the_export_is_named_after_any_file_and_takes_any_compiler(command, monk
     monkeypatch.setenv("CC", "LC_ALL=C cc")
     assert command("export my-cart.py --method explicit --library my-cart.h5")[0] == 0
     assert "my_cart_step(" in (tmp_path / "my_cart_c" / "my_cart.h").read_text()
+
+
+def test_info_describes_a_policy_and_checks_its_problem(command):
+    shutil.copy(FORMAT_1, "p.h5")
+    code, out, _ = command("info p.h5 --json")
+    result = json.loads(out)
+    assert (code, result["weights"]) == (0, 13 * 24 + 25 * 16 + 17 * 4)
+    assert result["test_of_policy"]["cost"].keys() == {"error", "effort"}
+    code, _, error = command("info reactor --library p.h5")
+    assert (code, "learned for another problem" in error) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("drive --method learned --policy p.h5", "learned for another problem"),
+        ("drive --method online --policy p.h5", "--method learned or hybrid"),
+        ("drive --method learned --grid paper", "neither --library nor --grid"),
+        ("export reactor --method learned", "needs a --policy"),
+        ("learn bare.py", "does not say where runs start"),
+        ("learn car --preference 1", "takes the weights of safety and progress"),
+    ],
+)
+def test_a_mistake_about_a_policy_gets_one_message(command, tmp_path, line, message):
+    (tmp_path / "bare.py").write_text(USERS_FILE + "grid = None")
+    shutil.copy(FORMAT_1, "p.h5")
+    code, _, error = command(line)
+    assert (code, message in error) == (2, True), error
+
+
+@pytest.mark.slow
+def test_a_users_file_is_learned_and_exported(command, tmp_path):
+    (tmp_path / "cart.py").write_text(USERS_FILE + "training = {'layers': (8,), 'duration': 2}")
+    code, out, _ = command("learn cart.py --samples 300 --preference 1,1 --json")
+    result = json.loads(out)
+    assert (code, result["inputs"], result["layers"]) == (0, ["x"], [8])
+    assert result["symmetry"] == "Mirror('x', 'u')"
+    for options, kind in (("", "learned"), ("--method hybrid --overwrite", "hybrid")):
+        code, out, _ = command(f"export cart.py --policy cart-policy.h5 {options} --json")
+        assert (code, json.loads(out)["controller"]) == (0, kind)
