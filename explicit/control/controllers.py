@@ -9,7 +9,7 @@ import numpy as np
 from ocp import Problem
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Model, Now, model_of, read_conditions
+from ocp.model import Model, Now, check_names, model_of, read_conditions
 from ocp.solver import Origin, Start, Tuner, start_from
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
@@ -133,13 +133,25 @@ class HybridMPC(RobustMPC):
             return self.lookup
         return CompiledLookup(self.lookup, self.setup.model)
 
+    def prepare(
+        self, now: Now = None, preference: Numbers | None = None, *, time: float | None = None
+    ) -> None:
+        self._announce(now, *self._read_call(preference, time))
+        super().prepare(now, preference, time=time)
+
     def _step(self, now: Now, weights: Array, time: float, began: float) -> Step:
-        if isinstance(self.lookup, PolicyStarts):  # a network needs the last input too
-            with passing_signals():
-                conditions = read_conditions(self.setup.model, now, time)
-                conditions = self._last.completed(conditions) if self._last else conditions
-                self.lookup.prepare(conditions, list(self._wanted("", weights).values()))
+        self._announce(now, weights, time)
         return super()._step(now, weights, time, began)
+
+    def _announce(self, now: Now, weights: Array, time: float) -> None:
+        """Tell a network all of a native call but the state, which the solver may predict."""
+        if isinstance(self.lookup, PolicyStarts) and self.solving.solver == "native":
+            model = self.setup.model
+            with passing_signals():
+                given = {**dict.fromkeys(model.states.slices, 0.0), **check_names(model, now)}
+                conditions = read_conditions(model, given, time)
+            conditions = self._last.completed(conditions) if self._last else conditions
+            self.lookup.expect(conditions, self._wanted("network", weights).values())
 
     def _choose_by_ipopt(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
@@ -154,7 +166,8 @@ class HybridMPC(RobustMPC):
 
     def _offered(self, situation: Situation, preference: Array) -> dict[str, Start]:
         if isinstance(self.lookup, PolicyStarts):
-            wanted, plans = self._wanted("network", preference), self.lookup.decisions
+            wanted = self._wanted("network", preference)
+            plans = self.lookup.decisions(situation.conditions, wanted.values())
         else:
             wanted = self._wanted("library", preference)
             plans = [self._around.plan(weights, self.setup.frame) for weights in wanted.values()]

@@ -12,7 +12,6 @@ from ..library import Library
 from . import footprint, names, single_precision, sources
 from .blueprint import Blueprint, Exportable
 from .destination import check_folder, staged
-from .network_file import network_source
 from .report import ExportReport
 from .table_file import Tables, write_tables
 from .vectors import Vector, make_vectors
@@ -82,7 +81,7 @@ def export_c(
     with staged(target) as stage:
         written, network, weights = Tables(), "", 0
         if isinstance(plans, Policy):
-            network, weights = network_source(plans, name)
+            network, weights = sources.network(blueprint, name, plans)
             (stage / units[1]).write_text(network, encoding="ascii", newline="\n")
         elif plans is not None:
             with (stage / units[1]).open("wb") as file:

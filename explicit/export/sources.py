@@ -9,6 +9,7 @@ from ocp.compiled import package_source
 from robust.native import Options, controller_source, emit, header_source, shipped
 
 from ..control import lookup_source
+from ..learning import Policy, network_source
 from . import names
 from .blueprint import Blueprint
 from .single_precision import in_single_precision
@@ -61,6 +62,20 @@ def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> 
             body,
         ]
     )
+
+
+def network(blueprint: Blueprint, name: str, policy: Policy) -> tuple[str, int]:
+    """The translation unit of a policy, and how many of its bytes are tables."""
+    source = network_source(policy)
+    code = in_single_precision(source.code) if blueprint.is_single else source.code
+    parts = [
+        f"/* The network of {name}.h, written by paretompc. */",
+        *(f"#include <{header}.h>" for header in ("float", "math")),
+        f'\n#include "{name}.h"\n',
+        source.weights,
+        _filled(code, name),
+    ]
+    return "\n".join(parts), 4 * source.floats + (4 if blueprint.is_single else 8) * source.doubles
 
 
 def example(blueprint: Blueprint, name: str, vector: Vector) -> str:

@@ -6,7 +6,7 @@ static int offer_plans(void *source, const double *state, const double *paramete
                        const Frame *frame, const double *preferences, int count, double *plans) {
     enum { PREVIEW = (STEPS + 1) * PARAMETERS, LAST = STATES + PREVIEW, TIME = LAST + 2 * CONTROLS };
     Controller *c = source;
-    double arguments[TIME + 1 + OBJECTIVES], decision[DECISION];
+    double arguments[TIME + 1 + OBJECTIVES], decision[NOMINAL];
     int unfamiliar = 0;
     (void)frame, (void)set_aim, (void)merit_of; /* a network ranks no plans */
     for (int i = 0; i < STATES; ++i) arguments[i] = state[i];

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import casadi as ca
@@ -65,12 +66,13 @@ def choose_features(
     def sorted_out(group: list[_Feature], is_preview: bool) -> tuple[list, list]:
         """Those for the network, and those that never vary."""
         values, rounding = _observed(everything, group, arguments)
-        varies = np.ptp(values, axis=0) > rounding
+        spread = np.ptp(values, axis=0)
+        varies = spread > rounding
         if is_preview and varies.any():
             return [group[node] for node in _telling_nodes(values, varies)], []
-        constant = [one for one, moves in zip(group, varies, strict=True) if not moves]
-        moving = [one for one, moves in zip(group, varies, strict=True) if moves]
-        return moving, constant[:1] if is_preview else constant
+        # What varies by rounding alone is what a symmetry has removed, and is not worth watching.
+        constant = list(compress(group, spread == 0))
+        return list(compress(group, varies)), constant[:1] if is_preview else constant
 
     groups = [sorted_out(states, False), *(sorted_out(one, True) for one in previews)]
     groups.append(sorted_out(others, False))

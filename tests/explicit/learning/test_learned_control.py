@@ -150,6 +150,30 @@ def test_the_export_agrees_with_python(mpc, kind, flags, tmp_path):
         assert "passed" in run("make", "test", "CFLAGS=-O2 -Werror", folder=tmp_path)
 
 
+@pytest.mark.slow
+def test_the_export_in_single_precision_is_near_python(mpc, tmp_path):
+    report, rng = export_c(mpc, tmp_path, name="it", precision="float32"), np.random.default_rng(0)
+    assert 0 < report.precision_error < 1e-4
+    assert "passed" in run("make", "test", "CFLAGS=-O2 -Werror", folder=tmp_path)
+    with InC(PROBLEM, compiled(tmp_path)) as c:
+        for _ in range(10):
+            want, got = mpc.step(now := turntable_now(rng)), c.step(now)
+            np.testing.assert_allclose(got.plan, want.plan, atol=1e-4)
+            assert got.clamped == want.clamped
+
+
+@pytest.mark.slow
+def test_a_hybrid_prepares_from_the_networks_plan_at_the_predicted_state():
+    plain, ahead = (
+        HybridMPC(PROBLEM, FORMAT_1, solver="native", method="multiple_shooting") for _ in range(2)
+    )
+    run = simulate(plain, START, 2.0)
+    for a, w, wanted in zip(run["a"], run["w"], run.steps, strict=False):
+        ahead.prepare()
+        step = ahead.step({"a": a, "w": w})
+        assert (step.u, step.status) == (pytest.approx(wanted.u, abs=1e-3), wanted.status)
+
+
 def test_the_export_keeps_the_weights_precision(mpc, tmp_path):
     with pytest.raises(ValueError, match="float32"):
         export_c(mpc, tmp_path, name="it", tables="int16")

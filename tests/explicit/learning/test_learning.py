@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import casadi as ca
 import numpy as np
 import pytest
+from native.native_exports import InC, compiled
 from policies import A, B, Lqr, lqr_gain, regulator, turntable
 
 from explicit import (
@@ -19,6 +20,7 @@ from explicit import (
     Symmetry,
     Translation,
     build_library,
+    export_c,
     learn_policy,
 )
 from ocp import Free, Problem, simulate
@@ -229,7 +231,7 @@ def dash():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The policy lost control")
-def test_a_free_horizon_is_learned_with_the_plan():
+def test_a_free_horizon_is_learned_with_the_plan(tmp_path):
     problem, options = dash(), SMALL | {"layers": (32, 32), "symmetry": Mirror("x", "v", "u")}
     starts = {"x": (0.5, 2), "v": (-0.2, 0.2)}
     policy = learn_policy(RobustMPC(problem), starts, 1.0, samples=1000, **options)
@@ -238,8 +240,12 @@ def test_a_free_horizon_is_learned_with_the_plan():
     assert step.duration == pytest.approx(2, rel=0.03)
     assert not step.success  # no network meets an equality
     for solver in ("ipopt", "native"):
-        step = HybridMPC(problem, policy, solver=solver).step(now)
-        assert (step.success, step.duration) == (True, pytest.approx(2, rel=1e-3))
+        solved = HybridMPC(problem, policy, solver=solver).step(now)
+        assert (solved.success, solved.duration) == (True, pytest.approx(2, rel=1e-3))
+    with InC(
+        problem, compiled(export_c(LearnedMPC(problem, policy), tmp_path, name="it").folder)
+    ) as c:
+        assert c.step(now).duration == pytest.approx(step.duration)
 
 
 @pytest.mark.slow

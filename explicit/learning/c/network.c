@@ -61,6 +61,11 @@ static double *run_layers(double values[2][NETWORK_WIDEST]) {
     return values[NETWORK_LAYERS % 2];
 }
 
+/* `arguments` are the state, the parameters node by node, the last input, 1 for each component of
+ * that which is known, the time and the preference. `decision` gets the plan, and then the length
+ * of a free horizon. Returns 1 if the arguments are unlike the training data, and else 0. */
+int pmpc_network(const double *arguments, double *decision);
+
 int pmpc_network(const double *arguments, double *decision) {
     double features[NETWORK_FEATURES], values[2][NETWORK_WIDEST];
     int known = 1;
