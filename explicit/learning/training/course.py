@@ -19,6 +19,7 @@ from .situations import Exercise
 # In half of the runs the inputs are disturbed, by up to this share of the spread of the plans.
 # Else the data would lie along a few paths, and say nothing of how to get back to them.
 _MOST_DISTURBANCE = 0.3
+_CLEAR_DIFFERENCE = 0.5  # likewise
 # A run ends once the teacher has failed, or has broken a limit by more, this often in a row.
 _PATIENCE = 8
 
@@ -77,6 +78,7 @@ class Course:
         disturbance = max(rng.uniform(-_MOST_DISTURBANCE, _MOST_DISTURBANCE), 0.0)
         arguments, decisions = list[Array](), list[Array]()
         spread, setbacks, violation, status = _Spread(model), 0, 0.0, ""
+        rows_to_lead = 0
         self.teacher.reset()
         while true.time < self.duration * (1 - 1e-9) and len(decisions) < most:
             seen = _measured(model, sensor, schedule, true)
@@ -95,9 +97,15 @@ class Course:
             setbacks = setbacks + 1 if failed or violation > before else 0
             if setbacks == _PATIENCE or arrival.is_last(seen.time, step.duration, step.success):
                 break
-            if pupil:
+            if pupil and rows_to_lead <= 0:
                 outputs = pupil.network(pupil.network.inputs(features))
-                decision = pupil.coding.decision(row, outputs)
+                taught, decision = decision, pupil.coding.decision(row, outputs)
+                # After a clear mistake the teacher shows the whole way back. A local solver that
+                # is only asked, and never followed, can put off the hard part at every step.
+                if spread.separates(taught, decision, self.apply):
+                    rows_to_lead = model.steps
+            else:
+                rows_to_lead -= self.apply
             actual = replace(seen, state=true.state)
             true = self._after(model, actual, decision + disturbance * spread.draw(rng))
             if not np.isfinite(true.state).all():
@@ -129,9 +137,18 @@ class _Spread:
         self._mean = self._mean + before.sum(axis=0) / self._rows
         self._squares = self._squares + np.abs((before * (plan - self._mean)).sum(axis=0))
 
+    def separates(self, first: Array, second: Array, rows: int) -> bool:
+        """Whether two decisions differ clearly within their first `rows`."""
+        gaps = (first - second)[: self._model.plan_size].reshape(self._model.plan_shape)[:rows]
+        return bool((np.abs(gaps) > _CLEAR_DIFFERENCE * self._deviations).any())
+
+    @property
+    def _deviations(self) -> Array:
+        return np.sqrt(self._squares / max(self._rows, 1))
+
     def draw(self, rng: np.random.Generator) -> Array:
         """A change of a decision, which moves each control by the same all along the plan."""
-        shift = rng.normal(0, np.sqrt(self._squares / max(self._rows, 1)))
+        shift = rng.normal(0, self._deviations)
         return np.append(np.tile(shift, self._model.plan_rows), [0.0] * self._model.free_time)
 
 

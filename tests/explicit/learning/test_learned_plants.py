@@ -56,7 +56,7 @@ def test_a_weak_pendulum_swings_up_and_stays():
     case = runpy.run_path(str(shared("cases", "plants", "weak_pendulum.py")))
     problem, starts = case["make"](), {"a": (-np.pi, np.pi), "w": (-3, 3)}
     teacher = RobustMPC(problem, preference=case["PREFERENCE"], solver="native")
-    policy = learn_policy(teacher, starts, 6.0, periodic={"a": 2 * np.pi}, samples=10_000)
+    policy = learn_policy(teacher, starts, 6.0, periodic={"a": 2 * np.pi})
     count = case["upright_runs"](LearnedMPC(problem, policy))
     print(count, policy.report)
     assert count >= 18
