@@ -82,12 +82,12 @@ def main():
             "hybrid", solver="native", policy=policy
         ),
     }
-    print("Mean and largest distance (m), and failed steps")
+    print("Mean and largest distance (m), failed steps, and a step in Python (ms)")
     for track in tracks:
         for name, controller in controllers.items():
             result = lap.drive(controller, track).summary()
             figures = "{mean_distance:7.3f}{max_distance:7.2f}{failed_steps:5}".format(**result)
-            print(f"  {track.name:16}{name:22}{figures}")
+            print(f"  {track.name:16}{name:22}{figures}{result['step_ms_median']:7.2f}")
 
     print(f"The weight of progress on {tracks[0].name}: lap time (s) and mean distance (m)")
     for weight in (0.1, 0.3, 0.5, 0.7, 0.9):
