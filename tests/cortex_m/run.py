@@ -56,7 +56,9 @@ def check(mpc: LearnedMPC | RobustMPC, precision: str) -> None:
         tables = "float32" if isinstance(mpc, LearnedMPC) else "int16"
         report = export_c(mpc, folder, name="car", tables=tables, precision=precision)
         print(report, flush=True)
-        units = [file for file in ("car.c", "car_tables.c", "car_network.c") if file in report.files]
+        units = [
+            file for file in ("car.c", "car_tables.c", "car_network.c") if file in report.files
+        ]
         # In single precision, nothing but the clock and the interface may be emulated.
         strict = [*STRICT, "-Wdouble-promotion"]
         run("arm-none-eabi-gcc", *TARGET, *strict, "-c", *units, "car_selftest.c", folder=folder)
