@@ -19,7 +19,8 @@ from .situations import Exercise
 # In half of the runs the inputs are disturbed, by up to this share of the spread of the plans.
 # Else the data would lie along a few paths, and say nothing of how to get back to them.
 _MOST_DISTURBANCE = 0.3
-_CLEAR_DIFFERENCE = 0.5  # likewise
+# An input of the network is a clear mistake if it is off by this share of that spread.
+_CLEAR_DIFFERENCE = 0.5
 # A run ends once the teacher has failed, or has broken a limit by more, this often in a row.
 _PATIENCE = 8
 

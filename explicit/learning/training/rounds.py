@@ -68,8 +68,8 @@ class Rounds:
             # What has never varied is no input. If it varies now, the network must begin anew.
             if fit is None or _came_to_vary(fit.features, values := fit.features.of(arguments)):
                 features = choose_features(model, self.invariance, arguments, outputs)
-                first = values, _ = features.of(arguments), outputs
-                fit = Fit(model, features, first, self.layers, self.course.apply, self.seed)
+                values, apply = features.of(arguments), self.course.apply
+                fit = Fit(model, features, (values, outputs), self.layers, apply, self.seed)
                 fence = fence_around(features, features.of(demonstrated), _PUPILS_ROOM)
             network = fit.improve(values, outputs, stages, decay, lambda: fitted(EPOCHS_IN_A_STAGE))
             pupil = Pupil(features.coding, network, fence)
@@ -106,7 +106,7 @@ class Rounds:
         paths = [lesson.arguments[:, :states] for lesson in lessons]
         starts = np.array([path[0] for path in paths])
         centre = np.median(starts, axis=0)
-        usual = np.quantile([np.abs(path - centre).max(axis=0) for path in paths], 0.5, axis=0)
+        usual = np.median([np.abs(path - centre).max(axis=0) for path in paths], axis=0)
         reach = _DIVERGED * np.maximum(usual, np.abs(starts - centre).max(axis=0))
         reach[(reach == 0) | np.isfinite(self.invariance.periods[:states])] = np.inf
         inside = [~Fence(centre - reach, centre + reach).excludes(path) for path in paths]
