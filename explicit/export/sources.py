@@ -9,6 +9,7 @@ from ocp.compiled import package_source
 from robust.native import Options, controller_source, emit, header_source, shipped
 
 from ..control import lookup_source
+from ..learning import Policy, network_source
 from . import names
 from .blueprint import Blueprint
 from .single_precision import in_single_precision
@@ -34,15 +35,17 @@ def header(blueprint: Blueprint, name: str, workspace_bytes: int) -> str:
             size = where.stop - where.start
             note = names.string(label) + (f", the first of {size}" if size > 1 else "")
             lines.append(f"#define {constants[kind][label]} {where.start} /* {note} */\n")
-    text = header_source(blueprint.design, workspace_bytes, blueprint.lookup is not None)
+    text = header_source(blueprint.design, workspace_bytes, blueprint.source is not None)
     return _filled(text, name, indices="".join(lines))
 
 
 def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> str:
-    """All of the controller but its tables, as one translation unit."""
+    """All of the controller but its tables or its network, as one translation unit."""
     parts = [_filled(controller_source(blueprint.design), name), _settings(blueprint)]
     if blueprint.lookup is not None:
         parts += [lookup_source(blueprint.lookup), table_declarations, render("library.c", name)]
+    elif blueprint.source is not None:
+        parts.append(render("policy.c", name))
     body = "\n".join(parts)
     body = in_single_precision(body) if blueprint.is_single else body
     body += f"\n{_defaults(blueprint)}\n{render('interface.c', name)}"
@@ -59,6 +62,20 @@ def implementation(blueprint: Blueprint, name: str, table_declarations: str) -> 
             body,
         ]
     )
+
+
+def network(blueprint: Blueprint, name: str, policy: Policy) -> tuple[str, int]:
+    """The translation unit of a policy, and how many of its bytes are tables."""
+    source = network_source(policy)
+    code = in_single_precision(source.code) if blueprint.is_single else source.code
+    parts = [
+        f"/* The network of {name}.h, written by paretompc. */",
+        *(f"#include <{header}.h>" for header in ("float", "math")),
+        f'\n#include "{name}.h"\n',
+        source.weights,
+        _filled(code, name),
+    ]
+    return "\n".join(parts), 4 * source.floats + (4 if blueprint.is_single else 8) * source.doubles
 
 
 def example(blueprint: Blueprint, name: str, vector: Vector) -> str:
