@@ -11,7 +11,7 @@ from ocp.compiled import load_c, package_source
 from ocp.model import Model
 from robust.native import FLAGS, Design, core_source, emit, shipped
 
-from ..library import TIE, grid_range
+from ..library import NEAR_TIE, TIE, grid_range
 from .lookup import Lookup, clamping_remarks
 from .records import encode
 
@@ -34,8 +34,10 @@ def lookup_source(lookup: Lookup) -> str:
                 AXES=len(grid.shape),
                 MOST_ENTRIES=library.size,
                 VALUE_BYTES=np.dtype(lookup.tables).itemsize,
-                MULTILINEAR=lookup.blend == "multilinear",
+                MULTILINEAR=lookup.blend != "inverse_distance",
+                HAS_RIVALS=lookup.blend == "best",
                 TIE=TIE,
+                NEAR_TIE=NEAR_TIE,
             ),
             emit.table("double", "covered_from", lower - slack),
             emit.table("double", "covered_to", upper + slack),

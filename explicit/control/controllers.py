@@ -13,7 +13,7 @@ from ocp.model import Model, Now, check_names, model_of, read_conditions
 from ocp.solver import Origin, Start, Tuner, start_from
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
-from robust.mpc import Choice, Controller, Step
+from robust.mpc import Choice, Controller, Memory, Step
 from robust.uncertainty import Uncertainty, by_given
 
 from ..learning import Policy, read_policy
@@ -24,17 +24,19 @@ from .policy_starts import PolicyStarts
 
 
 class ExplicitMPC(Controller):
-    """Looks plans up in a library and blends them. It solves nothing.
+    """Looks plans up in a library, and applies the best of them. It solves nothing.
 
-    A step succeeds if the blended plan meets the constraints in every scenario.
+    A step succeeds if that plan meets the constraints in every scenario.
 
     Parameters
     ----------
     library
         A library of `problem`, or the path of one.
     blend
-        How the nodes around a state are weighted: by their inverse distance along each axis in
-        turn ("multilinear"), or in a straight line ("inverse_distance"). Both count in grid steps.
+        "best" rolls out the multilinear blend of the plans around a state, the eight nearest of
+        them, and the last plan, and takes the best. The others take the blend as it is, with
+        weights by the inverse distance along each axis in turn ("multilinear"), or in a straight
+        line ("inverse_distance"). Both count in grid steps.
     tables
         "float32" or "int16" rounds the library's numbers as `export_c` does with that format.
     preference, reference, scales
@@ -51,7 +53,7 @@ class ExplicitMPC(Controller):
         preference: Numbers | None = None,
         reference: Numbers | None = None,
         scales: Numbers | None = None,
-        blend: str = "multilinear",
+        blend: str = "best",
         tables: str = "float64",
     ) -> None:
         self.lookup = Lookup.read(problem, library, blend, tables)
@@ -71,7 +73,8 @@ class ExplicitMPC(Controller):
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
         around = self.lookup.around(situation.conditions)
-        plan = situation.actuators.admit(around.plan(preference, self.setup.frame))
+        last = self._last.shifted(situation) if isinstance(self._last, Memory) else None
+        plan = self.lookup.plan(around, situation, preference, self.setup.frame, last)
         choice = Choice(situation.roll_out(plan), True, "looked up", source="the library's plan")
         return _flagged(choice, around)
 
@@ -98,7 +101,7 @@ class HybridMPC(RobustMPC):
         problem: Problem,
         library: Library | Policy | str | os.PathLike[str],
         *,
-        blend: str = "multilinear",
+        blend: str = "best",
         tables: str = "float64",
         uncertainty: Uncertainty | None = None,
         **settings: Any,
@@ -107,7 +110,7 @@ class HybridMPC(RobustMPC):
         if isinstance(library, Policy) or (
             isinstance(library, str | os.PathLike) and Policy.is_at(library)
         ):
-            if (blend, tables) != ("multilinear", "float64"):
+            if (blend, tables) != ("best", "float64"):
                 raise ValueError("blend= and tables= are for a library, and this is a policy.")
             policy, model = read_policy(problem, library), model_of(problem)
             self.lookup, scenarios = PolicyStarts(policy, model), by_given(model, policy.offsets)
@@ -170,7 +173,9 @@ class HybridMPC(RobustMPC):
             plans = self.lookup.decisions(situation.conditions, wanted.values())
         else:
             wanted = self._wanted("library", preference)
-            plans = [self._around.plan(weights, self.setup.frame) for weights in wanted.values()]
+            around, frame = self._around, self.setup.frame
+            plans = [self.lookup.plan(around, situation, preference, frame)]
+            plans += [around.plan(weights, frame) for weights in list(wanted.values())[1:]]
         starts = (start_from(situation, plan, Origin.NEARBY) for plan in plans)
         return dict(zip(wanted, starts, strict=True))
 

@@ -3,11 +3,18 @@
 import os
 from dataclasses import dataclass
 
+import numpy as np
+
 from ocp import Problem, checks
+from ocp.checks import Array
 from ocp.model import Conditions
+from ocp.solver import Start
+from ocp.transcription import Situation
+from robust.minmax import Aim, Frame
+from robust.native import MOST_RIVALS
 
 from ..learning import Policy
-from ..library import BLENDS, TABLES, Library, Neighbourhood, representative
+from ..library import BLENDS, NEAR_TIE, TABLES, Library, Neighbourhood, representative
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,35 @@ class Lookup:
     def around(self, conditions: Conditions) -> Neighbourhood:
         givens = representative(conditions)
         return Neighbourhood(self.library.store, givens, self.blend, self.tables)
+
+    def plan(
+        self,
+        around: Neighbourhood,
+        situation: Situation,
+        preference: Array,
+        frame: Frame,
+        last: Start | None = None,
+    ) -> Array:
+        """The blend within the bounds; or the best of it, the nearest picks and the `last` plan."""
+        admit = situation.actuators.admit
+        best = admit(around.plan(preference, frame))
+        if self.blend != "best":
+            return best
+        aim = Aim(preference, around.mean_frame(frame))
+        rivals = list(map(admit, around.nearest_picks(preference, frame, MOST_RIVALS)))
+        rank = aim.rank(situation.roll_out(best))
+        for rival in rivals + ([last.decision] if last else []):
+            if _is_clearly_better(own := aim.rank(situation.roll_out(rival)), rank):
+                best, rank = rival, own
+        return best
+
+
+def _is_clearly_better(rank: tuple[float, float], other: tuple[float, float]) -> bool:
+    """Else rounding would decide between equals, and not always as C does."""
+    if rank[0] == 0 < other[0]:
+        return True
+    own, theirs = (rank[0], other[0]) if rank[0] or other[0] else (rank[1], other[1])
+    return own < (theirs if np.isinf(theirs) else theirs - NEAR_TIE * (1 + abs(theirs)))
 
 
 def clamping_remarks(outside: list[str]) -> str:

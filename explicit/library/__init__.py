@@ -1,7 +1,7 @@
 """A library of plans: its grid, its file, its identity, and blending between its nodes."""
 
 from . import identity, library_file
-from .blending import BLENDS, TABLES, TIE, Neighbourhood, Stored, worst_cases
+from .blending import BLENDS, NEAR_TIE, TABLES, TIE, Neighbourhood, Stored, worst_cases
 from .checked_file import FileKind, LibraryError, read_whole, write_whole
 from .control_ranges import control_range, finite_range, random_plan
 from .domain import Domain, situation_at
@@ -13,6 +13,7 @@ from .store import Store
 
 __all__ = [
     "BLENDS",
+    "NEAR_TIE",
     "TABLES",
     "TIE",
     "Domain",

@@ -11,11 +11,13 @@ from .grid import cell, position
 from .library_file import Records
 from .store import Store
 
-BLENDS = ("multilinear", "inverse_distance")
+BLENDS = ("best", "multilinear", "inverse_distance")
 TABLES = ("float64", "float32", "int16")
 # Merits this close are equal, and the first entry wins. Else rounding would decide, and C would
 # not always agree with Python.
 TIE = 1e-12
+# The same for weights, and for the merits of rollouts.
+NEAR_TIE = 1e-9
 
 _LARGEST_CODE = 32767
 _LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
@@ -86,7 +88,7 @@ class Neighbourhood:
         self._plans = Stored.of(records.plans, tables).values.reshape(len(nodes), store.size, -1)
         self._corners = Stored.of(worst_cases(store, records), tables).values
         usable = np.isfinite(records.violations)
-        if blend == "multilinear" or len(nodes) == 1:
+        if blend != "inverse_distance" or len(nodes) == 1:
             weights = 1 / distances.prod(axis=1)
         else:
             weights = 1 / np.linalg.norm(distances, axis=1)
@@ -94,10 +96,32 @@ class Neighbourhood:
         self._weights = weights / weights.sum()
 
     def plan(self, preference: Array, frame: Frame) -> Array:
-        """The flat plan for `preference`. Each node's own front fills the gaps in `frame`."""
+        """The flat blend for `preference`. Each node's own front fills the gaps in `frame`."""
+        return self._restored(self._weights @ self._picks(preference, frame))
+
+    def nearest_picks(self, preference: Array, frame: Frame, most: int) -> list[Array]:
+        """The plans that go into that blend, the heaviest first."""
+        picks, order = self._picks(preference, frame), list[int]()
+        for corner, weight in enumerate(weights := self._weights.tolist()):
+            place = len(order)
+            while place and weight > (1 + NEAR_TIE) * weights[order[place - 1]]:
+                place -= 1
+            order.insert(place, corner)
+            del order[most:]
+        return [self._restored(picks[corner]) for corner in order if weights[corner]]
+
+    def mean_frame(self, frame: Frame) -> Frame:
+        """`frame`, with the mean of the nodes' own in its gaps."""
+        spread = self._weights @ np.ptp(self._corners, axis=1)
+        ideal = self._weights @ self._corners.min(axis=1)
+        return frame.filled(ideal, np.where(spread > 0, spread, 1.0))
+
+    def _picks(self, preference: Array, frame: Frame) -> Array:
         outcomes = self._corners[:, :, None]
         merits = Aim(preference, frame.spanning(outcomes)).merit(outcomes)
         least = merits.min(axis=1, keepdims=True)
         chosen = (merits <= least + TIE * (1 + np.abs(least))).argmax(axis=1)
-        blended = self._weights @ self._plans[np.arange(len(chosen)), chosen]
-        return np.nan_to_num(self._reduction.restore(self._givens, blended))
+        return self._plans[np.arange(len(chosen)), chosen]
+
+    def _restored(self, plan: Array) -> Array:
+        return np.nan_to_num(self._reduction.restore(self._givens, plan))

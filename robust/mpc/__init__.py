@@ -1,6 +1,7 @@
 """Controllers: the clock and memory that all share, and online MPC on either solver."""
 
 from .controller import Choice, Controller, Step
+from .memory import Memory
 from .online import RobustMPC
 
-__all__ = ["Choice", "Controller", "RobustMPC", "Step"]
+__all__ = ["Choice", "Controller", "Memory", "RobustMPC", "Step"]

@@ -6,6 +6,7 @@ from .binding import FLAGS, Binding, Offer, Status
 from .options import Options
 from .request import Request
 from .source import (
+    MOST_RIVALS,
     SHOOTINGS,
     Design,
     controller_source,
@@ -18,6 +19,7 @@ from .stages import require_expressible
 
 __all__ = [
     "FLAGS",
+    "MOST_RIVALS",
     "SHOOTINGS",
     "Binding",
     "Design",

@@ -31,7 +31,7 @@ class Status(enum.IntEnum):
 
 
 class Offer(Protocol):
-    """Plans to start from, as the `Offer` of c/controller/call.c gives them."""
+    """Plans to start from, as the `Offer` of c/plan/offer.c gives them."""
 
     @property
     def addresses(self) -> tuple[int, int]:

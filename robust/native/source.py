@@ -23,6 +23,8 @@ _OWN_FILES: dict[Method, str] = {
     ),
 }
 SHOOTINGS = tuple(_OWN_FILES)
+MOST_RIVALS = 8
+"""Of a plan on offer. Each costs a rollout."""
 _SCATTERED = 2
 
 
@@ -111,7 +113,7 @@ def controller_source(design: Design) -> str:
         own = ["radau_check"] if is_implicit else ["stability", "rk4_check"]
         files += [f"judge/{name}.c" for name in ("ranges", "matrices", "accuracy", *own)]
     solving = ["starts", "preparation", "doubt"] * (design.method is not None)
-    steps = ["memory", "call", *solving, "controller"]
+    steps = ["memory", "call", "rivals", *solving, "controller"]
     return "\n".join(
         [
             core_source(design),
@@ -131,6 +133,7 @@ def core_source(design: Design) -> str:
             AUGMENTATION=AUGMENTATION,
             LEAST_WEIGHT=LEAST_WEIGHT,
             OUT_OF_REACH=OUT_OF_REACH,
+            MOST_RIVALS=MOST_RIVALS,
             EXPECTATION=design.expectation,
             SHARED_ROWS=model.plan_rows - design.tail_size // model.controls.size,
         )
@@ -154,7 +157,7 @@ def _files(model: Model, method: Method | None) -> list[str]:
         "integrator/newton.c": finds_roots,
         "integrator/algebraics.c": model.algebraics.size,
         f"integrator/{integrator}.c": integrator,
-        "plan/horizon.c plan/rollout.c plan/merit.c plan/guess.c": True,
+        "plan/horizon.c plan/rollout.c plan/merit.c plan/guess.c plan/offer.c": True,
     }
     if method is not None:
         files |= {

@@ -15,11 +15,11 @@ static const unsigned char *records_with(void *source, uint32_t node, const uint
 }
 
 int offer_plans(void *source, const double *state, const double *parameters, const Frame *frame,
-                const double *preferences, int count, double *plans) {
+                const double *preferences, int count, double *plans, Rivals *rivals) {
     Blocks *blocks = source;
     Cell cell;
     memset(blocks->wanted, 0, sizeof blocks->wanted);
     find_cell(state, parameters, &cell);
     for (int i = 0; i < GIVENS; ++i) blocks->outside[i] = cell.outside[i];
-    return blend_plans(source, &cell, frame, preferences, count, plans);
+    return blend_plans(source, &cell, frame, preferences, count, plans, rivals);
 }

@@ -82,9 +82,9 @@ static void find_cell(const double *state, const double *parameters, Cell *cell)
     }
 }
 
-/* Completes the frame from a node's own front. */
-static void frame_from_front(Aim *aim, const Frame *frame, const unsigned char *record,
-                             size_t count) {
+/* Completes the frame from a node's own front. Its scale is 0 where that has no spread. */
+static Frame frame_of_front(const Frame *frame, const unsigned char *record, size_t count) {
+    Frame own = *frame;
     for (int i = 0; i < OBJECTIVES; ++i) {
         double best = INFINITY, worst = -INFINITY;
         if (!isnan(frame->reference[i]) && !isnan(frame->scale[i])) continue;
@@ -93,19 +93,28 @@ static void frame_from_front(Aim *aim, const Frame *frame, const unsigned char *
             best = smaller(best, value);
             worst = larger(worst, value);
         }
-        if (isnan(frame->reference[i])) aim->reference[i] = best;
-        if (isnan(frame->scale[i])) aim->weight[i] = worst > best ? 1 / (worst - best) : 1;
+        if (isnan(frame->reference[i])) own.reference[i] = best;
+        if (isnan(frame->scale[i])) own.scale[i] = worst - best;
     }
+    return own;
+}
+
+static void fill_zero_scales(Frame *frame) {
+    for (int i = 0; i < OBJECTIVES; ++i) frame->scale[i] = frame->scale[i] > 0 ? frame->scale[i] : 1;
 }
 
 /* The first of a node's entries whose merit is the least, up to rounding. */
-static size_t preferred_entry(const Aim *aim, const unsigned char *record, size_t count) {
+static size_t preferred_entry(Frame frame, const double *preference, const unsigned char *record,
+                              size_t count) {
     double merits[MOST_ENTRIES], least = INFINITY;
+    Aim aim;
+    fill_zero_scales(&frame);
+    set_aim(&aim, preference, frame.reference, frame.scale);
     for (size_t entry = 0; entry < count; ++entry) {
         double worst[OBJECTIVES];
         for (int i = 0; i < OBJECTIVES; ++i)
             worst[i] = stored_value(record, entry * OBJECTIVES + (size_t)i, i);
-        merits[entry] = merit_of(aim, worst);
+        merits[entry] = merit_of(&aim, worst);
         least = smaller(merits[entry], least);
     }
     for (size_t entry = 0; entry < count; ++entry)
@@ -113,13 +122,43 @@ static size_t preferred_entry(const Aim *aim, const unsigned char *record, size_
     return 0;
 }
 
-/* Adds the weighted plans of the cell's corners to `sum`. Returns the sum of their weights, which is
- * NaN if a record is not at hand. */
-static double add_corners(void *source, const Cell *cell, const Frame *frame,
-                          const double *preference, uint32_t spurned, double *sum) {
-    double total = 0;
-    Aim aim;
-    set_aim(&aim, preference, frame->reference, frame->scale);
+/* The plan that was picked at a node. */
+typedef struct {
+    const unsigned char *record;
+    size_t first;
+    double weight;
+} Pick;
+
+/* The weighted sums over a cell's corners, and its heaviest picks, the heaviest first. */
+typedef struct {
+    double weight, plan[PLAN];
+    Frame frame;
+    Pick picks[MOST_RIVALS];
+    int count;
+} Sums;
+
+static double picked_input(Pick pick, int j) {
+    return stored_value(pick.record, pick.first + (size_t)j, OBJECTIVES + j % CONTROLS);
+}
+
+static void add_pick(Sums *sums, Pick pick, const Frame *frame) {
+    int place = sums->count;
+    sums->weight += pick.weight;
+    for (int j = 0; j < PLAN; ++j) sums->plan[j] += pick.weight * picked_input(pick, j);
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        sums->frame.reference[i] += pick.weight * frame->reference[i];
+        sums->frame.scale[i] += pick.weight * frame->scale[i];
+    }
+    for (; place > 0 && pick.weight > (1 + NEAR_TIE) * sums->picks[place - 1].weight; --place)
+        if (place < MOST_RIVALS) sums->picks[place] = sums->picks[place - 1];
+    if (place < MOST_RIVALS) sums->picks[place] = pick;
+    sums->count += sums->count < MOST_RIVALS;
+}
+
+/* The sum of the weights is NaN if a record is not at hand. */
+static void add_corners(void *source, const Cell *cell, const Frame *frame,
+                        const double *preference, uint32_t spurned, Sums *sums) {
+    memset(sums, 0, sizeof *sums);
     for (uint32_t corner = 0; corner >> cell->between == 0; ++corner) {
         uint32_t node = cell->first;
         double product = 1, square = 0;
@@ -132,31 +171,48 @@ static double add_corners(void *source, const Cell *cell, const Frame *frame,
         }
         const uint32_t *place;
         const unsigned char *record = records_with(source, node, &place);
-        if (!record) total = NAN;
+        if (!record) sums->weight = NAN;
         if (!record || place[0] & spurned) continue;
         const uint32_t start = place[0] & ~UNUSABLE, bytes = (place[1] & ~UNUSABLE) - start;
         const size_t count = (bytes - RANGE_BYTES) / ((OBJECTIVES + PLAN) * VALUE_BYTES);
-        frame_from_front(&aim, frame, record += start, count);
-        const size_t plan = count * OBJECTIVES + preferred_entry(&aim, record, count) * PLAN;
+        const Frame own = frame_of_front(frame, record += start, count);
+        const size_t entry = preferred_entry(own, preference, record, count);
         const double weight = MULTILINEAR || !cell->between ? product : 1 / sqrt(square);
-        for (int j = 0; j < PLAN; ++j)
-            sum[j] += weight * stored_value(record, plan + (size_t)j, OBJECTIVES + j % CONTROLS);
-        total += weight;
+        add_pick(sums, (Pick){record, count * OBJECTIVES + entry * PLAN, weight}, &own);
     }
-    return total;
 }
 
-/* The library's plan for each preference, turned to fit the state. Returns as an `Offer` does. */
+/* Turns a plan of the library to fit the state. */
+static void restore_plan(const Cell *cell, const double *reduced, double *plan) {
+    for (int j = 0; j < PLAN; j += CONTROLS) restore_inputs(cell->givens, reduced + j, plan + j);
+    for (int j = 0; j < PLAN; ++j)
+        plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
+}
+
+static void list_rivals(const Cell *cell, const Sums *sums, Rivals *rivals) {
+    for (int i = 0; i < OBJECTIVES; ++i) {
+        rivals->frame.reference[i] = sums->frame.reference[i] / sums->weight;
+        rivals->frame.scale[i] = sums->frame.scale[i] / sums->weight;
+    }
+    fill_zero_scales(&rivals->frame);
+    for (rivals->count = 0; rivals->count < sums->count; ++rivals->count) {
+        double reduced[PLAN];
+        for (int j = 0; j < PLAN; ++j) reduced[j] = picked_input(sums->picks[rivals->count], j);
+        restore_plan(cell, reduced, rivals->plans[rivals->count]);
+    }
+}
+
+/* The library's blend for each preference, as an `Offer` gives it. */
 static int blend_plans(void *source, const Cell *cell, const Frame *frame,
-                       const double *preferences, int count, double *plans) {
-    for (double *plan = plans; count--; plan += PLAN, preferences += OBJECTIVES) {
-        double sum[PLAN] = {0}, total = add_corners(source, cell, frame, preferences, UNUSABLE, sum);
-        if (total == 0) total = add_corners(source, cell, frame, preferences, 0, sum);
-        if (isnan(total)) return -1;
-        for (int j = 0; j < PLAN; ++j) sum[j] /= total;
-        for (int j = 0; j < PLAN; j += CONTROLS) restore_inputs(cell->givens, sum + j, plan + j);
-        for (int j = 0; j < PLAN; ++j)
-            plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
+                       const double *preferences, int count, double *plans, Rivals *rivals) {
+    for (int k = 0; k < count; ++k, preferences += OBJECTIVES) {
+        Sums sums;
+        add_corners(source, cell, frame, preferences, UNUSABLE, &sums);
+        if (sums.weight == 0) add_corners(source, cell, frame, preferences, 0, &sums);
+        if (isnan(sums.weight)) return -1;
+        for (int j = 0; j < PLAN; ++j) sums.plan[j] /= sums.weight;
+        restore_plan(cell, sums.plan, plans + k * PLAN);
+        if (HAS_RIVALS && rivals && !k) list_rivals(cell, &sums, rivals);
     }
     return cell->clamped;
 }

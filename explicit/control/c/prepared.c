@@ -9,9 +9,9 @@ typedef struct {
 } Source;
 
 int offer_plans(void *source, const double *state, const double *parameters, const void *frame,
-                const double *preferences, int count, double *plans) {
+                const double *preferences, int count, double *plans, void *rivals) {
     Source *s = source;
-    (void)parameters, (void)frame, (void)preferences;
+    (void)parameters, (void)frame, (void)preferences, (void)rivals;
     memcpy(s->state, state, STATES * sizeof(double));
     if (isnan(s->unfamiliar)) return -1;
     memcpy(plans, s->plans, (size_t)count * PLAN * sizeof(double));

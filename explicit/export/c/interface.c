@@ -37,7 +37,7 @@ pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc
     Controller *c = controller_in(workspace);
     const Call call = call_of(c, input, output);
     if (!begin_call(c, &call)) return refuse_request(c, &call);
-    take_offered_plan(c, &call);
+    take_offered_plan(c, &call, NULL);
     end_call(c, &call);
     return PMPC_OK;
 }

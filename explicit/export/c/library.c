@@ -7,8 +7,9 @@ static const unsigned char *records_with(void *source, uint32_t node, const uint
 }
 
 static int offer_plans(void *source, const double *state, const double *parameters,
-                       const Frame *frame, const double *preferences, int count, double *plans) {
+                       const Frame *frame, const double *preferences, int count, double *plans,
+                       Rivals *rivals) {
     Cell cell;
     find_cell(state, parameters, &cell);
-    return blend_plans(source, &cell, frame, preferences, count, plans);
+    return blend_plans(source, &cell, frame, preferences, count, plans, rivals);
 }

@@ -3,12 +3,13 @@
 int pmpc_network(const double *arguments, double *decision);
 
 static int offer_plans(void *source, const double *state, const double *parameters,
-                       const Frame *frame, const double *preferences, int count, double *plans) {
+                       const Frame *frame, const double *preferences, int count, double *plans,
+                       Rivals *rivals) {
     enum { PREVIEW = (STEPS + 1) * PARAMETERS, LAST = STATES + PREVIEW, TIME = LAST + 2 * CONTROLS };
     Controller *c = source;
     double arguments[TIME + 1 + OBJECTIVES], decision[NOMINAL];
     int unfamiliar = 0;
-    (void)frame, (void)set_aim, (void)merit_of; /* a network ranks no plans */
+    (void)frame, (void)rivals;
     for (int i = 0; i < STATES; ++i) arguments[i] = state[i];
     for (int i = 0; i < PREVIEW; ++i) arguments[STATES + i] = parameters[i];
     for (int i = 0; i < CONTROLS; ++i) {

@@ -59,11 +59,6 @@ typedef struct {
 #define HORIZON_OF(c) (&(c)->horizon)
 #endif
 
-/* Gives a plan for each of `count` preferences, as a library does. Returns 1 if the state or the
- * parameters lie outside what it knows, -1 if it has no plans, and else 0. */
-typedef int Offer(void *source, const double *state, const double *parameters, const Frame *frame,
-                  const double *preferences, int count, double *plans);
-
 typedef struct {
     const Settings *settings;
     const pmpc_input *input;

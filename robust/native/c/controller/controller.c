@@ -73,10 +73,12 @@ static pmpc_status refuse_request(Controller *c, const Call *call) {
 }
 
 #if PMPC_HAS_LIBRARY
-static void take_offered_plan(Controller *c, const Call *call) {
+static void take_offered_plan(Controller *c, const Call *call, Rivals *rivals) {
     idle_plan(HORIZON_OF(c), c->decision);
-    call->output->clamped = call->offer(call->source, c->state, (const double *)c->parameters,
-                                        &call->settings->frame, c->preference, 1, c->decision);
+    call->output->clamped =
+        call->offer(call->source, c->state, (const double *)c->parameters, &call->settings->frame,
+                    c->preference, 1, c->decision, rivals);
+    share_plan(c->decision);
     admit(HORIZON_OF(c), c->decision);
 }
 #endif
@@ -125,7 +127,10 @@ static pmpc_status choose_plan(Controller *c, const Call *call) {
 #else
 static pmpc_status choose_plan(Controller *c, const Call *call) {
     Score score;
-    take_offered_plan(c, call);
+    Rivals rivals;
+    rivals.count = 0;
+    take_offered_plan(c, call, &rivals);
+    choose_among(c, &rivals, &c->memories.last_valid, c->decision);
     score_plan(HORIZON_OF(c), c->decision, &score);
     return score.shortfall == 0     ? PMPC_OK
            : isinf(score.shortfall) ? PMPC_MODEL_FAILED

@@ -62,17 +62,20 @@ static const double *take_guess(Controller *c, const Call *call, double *decisio
 static int list_offered_starts(Controller *c, const Call *call) {
     const int count = is_complete(&call->settings->frame) ? 1 : 1 + OBJECTIVES;
     double preferences[1 + OBJECTIVES][OBJECTIVES] = {{0}}, plans[1 + OBJECTIVES][PLAN];
+    Rivals rivals;
+    rivals.count = 0;
     for (int i = 0; i < OBJECTIVES; ++i)
         preferences[0][i] = c->preference[i], preferences[1 + i][i] = 1;
     call->output->clamped =
         call->offer(call->source, c->state, (const double *)c->parameters, &call->settings->frame,
-                    (const double *)preferences, count, (double *)plans);
+                    (const double *)preferences, count, (double *)plans, &rivals);
     for (int k = 0; k < count && call->output->clamped >= 0; ++k) {
         Attempt *start = &c->refiner.starts[k];
         idle_plan(HORIZON_OF(c), start->decision);
         memcpy(start->decision, plans[k], sizeof plans[k]);
         share_plan(start->decision);
         admit(HORIZON_OF(c), start->decision);
+        if (!k) choose_among(c, &rivals, NULL, start->decision);
         start->path = path_for(c, start->decision);
     }
     return count;
