@@ -76,7 +76,7 @@ def test_a_quadrotor_costs_little_more_than_its_teacher():
         )
 
     plant = runpy.run_path(str(ROOT / "benchmarks" / "native_plants.py"))["quadrotor"](20)
-    problem, noise = plant.problem(), {"x": plant.noise}
+    problem, noise = plant.problem, {"x": plant.noise}
     teacher = RobustMPC(problem, solver="native")
     policy = learn_policy(teacher, situation, 2.0, noise=noise, samples=10_000)
     for start in plant.starts:
