@@ -7,6 +7,7 @@ import numpy as np
 from ocp.checks import Array
 from ocp.model import Now
 
+from ..library import situation_at
 from .blueprint import Blueprint
 from .samples import around, covered, typical_givens
 from .single_precision import too_few_digits
@@ -38,8 +39,11 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     nudge, close = (1e-7, 2e-3) if blueprint.is_single else (1e-11, 1e-8)
     unknowns = (model.states.size + model.algebraics.size) * (3 if model.implicit else 1)
     is_heavy = len(blueprint.twin.offsets) * model.steps * model.substeps * unknowns**3 > _HEAVY
+    freed = None
     for attempt in range(_MOST_TRIES):
-        if blueprint.source is None or (now is not None and not attempt):
+        if freed is not None:
+            givens = freed
+        elif blueprint.source is None or (now is not None and not attempt):
             givens = around(model, typical, blueprint.held.scales.variables * bool(attempt), rng)
         else:
             givens = covered(blueprint.source, rng, 1)[0]
@@ -51,8 +55,9 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
                 _run(blueprint, factor * (givens + drift), preferences) for factor in (1, 1 + nudge)
             )
         except ValueError as error:  # the parameters cross a pair of bounds
-            refusal = f" {error}"
+            refusal, freed = f" {error}", None
             continue
+        freed = _where_inputs_come_free(blueprint, run[0]) if freed is None else None
         # An answer that hangs on the last digits would differ with another libm, and prove nothing.
         if all(
             a.success == b.success and np.allclose(a.plan / units, b.plan / units, close, close)
@@ -68,6 +73,21 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     if blueprint.is_single:  # in which a least violation is found only roughly
         runs = [run for run in runs if all(vector.success for vector in run)] or runs
     return [vector for run in runs for vector in run]
+
+
+def _where_inputs_come_free(blueprint: Blueprint, vector: Vector) -> Array | None:
+    """Givens from along the plan, if it begins with all inputs at a bound, which tests little."""
+    model = blueprint.model
+    givens = np.append(vector.state, vector.parameters)
+    situation = situation_at(model, givens, blueprint.twin.offsets[:1])
+    decision, actuators = situation.actuators.idle(), situation.actuators
+    decision[: model.plan_size] = vector.plan.ravel()
+    is_free = ((actuators.lower < decision) & (decision < actuators.upper))[: model.plan_size]
+    if is_free[: model.controls.size].any():
+        return None
+    node = is_free.argmax() // model.controls.size if is_free.any() else model.steps
+    state = situation.roll_out(decision).variables[0, node, : model.states.size]
+    return np.append(state, vector.parameters) if np.isfinite(state).all() else None
 
 
 def input_units(blueprint: Blueprint) -> Array:

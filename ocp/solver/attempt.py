@@ -59,3 +59,7 @@ class Attempt:
     def failed(self) -> bool:
         """Whether the trajectory is neither an optimum nor the least violation."""
         return not self.converged and self.status != INFEASIBLE
+
+    @property
+    def abandoned(self) -> None:
+        """Its trajectory is where it gave up, if it did."""

@@ -49,7 +49,7 @@ class Step:
     gap
         With `find_worst`, as in `MinmaxSolution`; else None.
     clamped
-        Whether the library was looked up at the edge of its grid, because `now` lay outside.
+        Whether `now` lay outside the library's grid, or was unlike the policy's training data.
     overrun
         Whether the step took longer than the time limit.
     seconds
@@ -84,6 +84,8 @@ class Choice:
     gap: float | None = None
     failed: bool = False
     """Whether the solver failed and the plan is only one of its starts."""
+    abandoned: Array | None = None
+    """The decision at which it then gave up."""
     source: str = "the solver's plan"
     remarks: str = ""
     """What the status ends with, whatever the verdict."""

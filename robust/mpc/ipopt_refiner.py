@@ -73,4 +73,5 @@ class IpoptRefiner:
         fallbacks = {name: situation.roll_out(start.decision) for name, start in starts.items()}
         name = min(fallbacks, key=lambda name: aim.rank(fallbacks[name]))
         reason = explain(situation, starts[GUESS], attempt)
-        return Choice(fallbacks[name], False, f"failed, so using {name}: {reason}", failed=True)
+        status, last = f"failed, so using {name}: {reason}", attempt.trajectory.decision
+        return Choice(fallbacks[name], False, status, failed=True, abandoned=last)

@@ -227,18 +227,14 @@ class NativeStepper:
             reason = explain_not_finite(situation, Start.at(found), "there")
             words = f"failed, so using its best start: {reason or 'The model is not finite there.'}"
             return Choice(found, False, words, failed=True)
-        violated, options = worst_violations(found), self._options
+        violated = worst_violations(found)
         if status == Status.LEAST_VIOLATION:
             return Choice(found, False, f"infeasible, so using the least violation: {violated}")
-        assert self._binding
-        is_warm = not self._binding["has_used_guess"]
         if status == Status.STALLED:
             cause = "stalled, perhaps at a kink of the model"
         elif clock.perf_counter() > deadline:
             cause = "stopped at the time limit"
-        elif is_warm and (options.iterations or np.inf) <= options.max_iter:
-            cause = f"stopped at iterations={options.iterations}"
         else:
-            cause = f"stopped at max_iter={options.max_iter}"
+            cause = f"stopped at max_iter={self._options.max_iter}"
         words = f"{cause}, so using the best plan so far"
         return Choice(found, False, f"{words}, though {violated}" if violated else words)

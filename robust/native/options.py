@@ -11,7 +11,8 @@ from ocp import checks
 class Options:
     """The most iterations of one solve, and the scaled step at which it has converged.
 
-    With `iterations`, a solve from an earlier plan makes only so many: the real-time iteration.
+    With `iterations`, so many are enough from an earlier plan if they go well: the real-time
+    iteration.
     """
 
     max_iter: int = 100

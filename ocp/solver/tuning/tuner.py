@@ -74,6 +74,10 @@ class Result(Protocol):
     def failed(self) -> bool:
         """Whether the trajectory is neither an optimum nor the least violation."""
 
+    @property
+    def abandoned(self) -> Array | None:
+        """The decision at which the solver gave up, if the trajectory is another's."""
+
 
 R = TypeVar("R", bound=Result)
 
@@ -220,6 +224,9 @@ class Tuner:
                 found = replace(tuned, offsets=found.offsets).roll_out(found.decision)
             verdict = judge(replace(tuned, method="single_shooting") if failed else tuned, found)
             scheme = self._scheme_for(tuned.model, verdict.accuracy, failed, tuned.method)
+            if scheme == choices.scheme and result.abandoned is not None:
+                beyond = Accuracy(tuned.roll_out(result.abandoned))
+                scheme = self._stable(tuned.model, beyond) if beyond.blows_up else scheme
             if scheme != choices.scheme:
                 measured = replace(measured, probed=None)
                 choices = replace(choices, scheme=scheme, measured=measured)

@@ -181,3 +181,22 @@ def test_the_interpolation_loss_is_that_of_a_chord():
     assert loss == pytest.approx(
         {"median": (3 / 16) ** 2, "p90": 0.2475**2, "infeasible": 0, "states": 64}, abs=0.01
     )
+
+
+def test_the_best_of_two_basins_is_taken_and_not_their_blend():
+    problem = Problem()
+    u = problem.control("u", bounds=(-2, 2))
+    problem.minimize("miss", terminal=(u - problem.parameter("a")) ** 2)
+    problem.constraint("buoy", u**2 >= 1)
+    search, grid = Evolution(200), Grid(a=[-0.5, 0.5])
+    library = build_library(problem, None, grid, search=search, workers=1, progress=False)
+    best, blended = (
+        ExplicitMPC(problem, library),
+        ExplicitMPC(problem, library, blend="multilinear"),
+    )
+    for target in (-0.2, 0.1):
+        best.reset()
+        step = best.step({"a": target})
+        assert step.success
+        assert step.u == pytest.approx([np.sign(target)], abs=0.05)
+        assert not blended.step({"a": target}).success

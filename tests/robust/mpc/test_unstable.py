@@ -5,12 +5,13 @@ import runpy
 import casadi as ca
 import numpy as np
 import pytest
+from native.native_exports import InC, compiled
 from support import shared
 
-from explicit import Evolution, Grid, HybridMPC, build_library
+from explicit import Evolution, Grid, HybridMPC, build_library, export_c
 from ocp import Problem, simulate, solve
 from ocp.solver.nlp import Nlp
-from robust import RobustMPC, solve_minmax
+from robust import Box, RobustMPC, solve_minmax
 
 
 def pendulum():
@@ -77,3 +78,43 @@ def test_the_polymer_reactor_is_solved_with_the_defaults(risk, cost):
     best = solve_minmax(problem, spread, start, risk=risk, robust_horizon=1)
     assert step.success
     assert [step.worst_case["cost"], best.worst_case["cost"]] == pytest.approx([cost] * 2, abs=0.1)
+
+
+def exothermic():
+    """A stirred tank, to be held at its unstable middle state. Hot, it is stiff."""
+    problem = Problem(horizon=1.0, steps=20)
+    c, hot = problem.state("c"), problem.state("T", bounds=(None, 365))
+    coolant = problem.control("Tc", bounds=(250, 350))
+    rate = problem.parameter("k", default=1.0) * 7.2e10 * ca.exp(-8750 / hot) * c
+    problem.dynamics(c=1 - c - rate, T=350 - hot + 209.2 * rate + 2.092 * (coolant - hot))
+    cost = 0.01 * (hot - 350) ** 2 + 1e-3 * (coolant - 300) ** 2
+    problem.minimize("cost", running=cost, scale=1, reference=0)
+    return problem
+
+
+@pytest.mark.slow
+def test_a_first_step_whose_iterates_ignite_the_tank_takes_another_integrator():
+    step = RobustMPC(exothermic()).step({"c": 0.88, "T": 324.0})
+    native = RobustMPC(exothermic(), solver="native").step({"c": 0.88, "T": 324.0})
+    assert step.success
+    assert step.worst_case == pytest.approx(native.worst_case, rel=1e-2)
+
+
+@pytest.mark.slow
+def test_the_real_time_iteration_never_settles_for_its_last_plan():
+    def temperatures(**options):
+        mpc = RobustMPC(problem, Box(k=(-0.02, 0.02)), solver="native", options=options)
+        run = simulate(mpc, {"c": 0.6, "T": 345.0}, 4.0)
+        assert run.success
+        return run["T"]
+
+    problem = exothermic()
+    np.testing.assert_allclose(temperatures(iterations=1), temperatures(), atol=0.5)
+
+
+@pytest.mark.slow
+def test_single_precision_at_rest_is_not_called_inaccurate(tmp_path):
+    problem, start = exothermic(), {"c": 0.52, "T": 349.0}
+    export_c(RobustMPC(problem), tmp_path, name="it", now=start, precision="float32")
+    with InC(problem, compiled(tmp_path)) as c:
+        assert simulate(c, start, 8.0).success

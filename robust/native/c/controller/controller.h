@@ -59,7 +59,7 @@ typedef struct {
     double duration;                    /* of the plan's horizon */
     double worst_case[PMPC_OBJECTIVES]; /* over the scenarios; NaN if the plan was not evaluated */
     double violation;                   /* 0 if the plan meets the constraints; NaN likewise */
-    int clamped;                        /* whether the state lay outside the library's grid */
+    int clamped;                        /* outside the library's grid, or the policy's training */
     int iterations;                     /* of all solves in this step */
 } pmpc_output;
 
@@ -96,8 +96,8 @@ pmpc_status pmpc_prepare(pmpc_workspace *workspace, const pmpc_input *input);
 #endif
 
 #if PMPC_HAS_LIBRARY
-/* Like pmpc_step, but takes the library's plan within the bounds, and neither refines nor
- * evaluates it. PMPC_OK then says nothing about the constraints. */
+/* Like pmpc_step, but takes the library's blend or the policy's plan within the bounds, and neither
+ * refines nor evaluates it. PMPC_OK then says nothing about the constraints. */
 pmpc_status pmpc_lookup(pmpc_workspace *workspace, const pmpc_input *input, pmpc_output *output);
 #endif
 

@@ -97,8 +97,10 @@ static int repeat_scenario(Horizon *h, int s, double *drifts, double *errors, do
             drifts[i] = larger(TRANSIENT * fabs(fine[i]), drifts[i]);
         }
         damp_errors(h, node_of(h, s, node), fine);
-        for (int i = 0; i < STATES; ++i)
-            sums[i] += larger(fabs(fine[i]) - SOLVER_NOISE * h->state_scale[i], 0);
+        for (int i = 0; i < STATES; ++i) {
+            const double rounding = SUBSTEPS * ROUNDING * fabs(node_of(h, s, node)[i * LANES]);
+            sums[i] += larger(fabs(fine[i]) - SOLVER_NOISE * h->state_scale[i] - rounding, 0);
+        }
         for (int i = 0; i < OBJECTIVES; ++i)
             costs[i] += fine[STATES + i], magnitudes[i] += fabs(fine[STATES + i]);
     }
@@ -120,6 +122,7 @@ static Errors integration_errors(Horizon *h, double tolerated) {
         double least, most;
         find_range(h, i, &least, &most);
         spreads[i] = larger(most - least, LEAST_SPREAD * h->state_scale[i]);
+        spreads[i] = larger(spreads[i], 1e3 * ROUNDING * fabs(most)); /* what its digits resolve */
     }
     memcpy(sizes, declared_cost_scales, sizeof sizes);
     for (int s = 0; s < SCENARIOS; ++s) {

@@ -229,8 +229,8 @@ static int gives_up(const Program *p, int line) {
 }
 
 /* Each defect must weigh more than its multiplier, and all of them enough for the direction, with
- * its `curvature`, to descend. The weights fall slowly, as Powell has it. */
-static void price_defects(Sqp *q, double curvature) {
+ * its curvature, to descend. The weights fall slowly, as Powell has it. */
+static void price_defects(Sqp *q) {
     const Program *p = &q->program;
     Stepper *t = &q->stepper;
     double least[SOME(STATES)] = {0};
@@ -242,7 +242,7 @@ static void price_defects(Sqp *q, double curvature) {
         }
     const double unjoined = q->now.score.unjoined = weigh_defects(t, p->stages.defects);
     q->defect_price = 1;
-    const double lacking = larger(curvature, 0) / 2 + 0.1 * unjoined - predicted_decrease(q);
+    const double lacking = larger(t->curvature, 0) / 2 + 0.1 * unjoined - predicted_decrease(q);
     if (unjoined > 0 && lacking > 0) q->defect_price += lacking / unjoined;
     for (int k = 0; k < MEMORY && t->is_first; ++k) q->recent[k] = q->now.score;
 }
@@ -271,18 +271,19 @@ static void measure_direction(Sqp *q) {
 static double adopt_direction(Sqp *q) {
     Program *p = &q->program;
     Stepper *t = &q->stepper;
-    double curvature = 0;
+    t->curvature = 0;
     memcpy(t->direction, p->step, sizeof p->step);
     memcpy(t->moves, p->moves, sizeof p->moves);
     find_costates(p, t->next_costates);
     line_multipliers(p, q->multipliers);
     update_penalty(q);
     for (int node = 0; node <= STEPS && p->has_defects; ++node)
-        for (int s = 0; s < SCENARIOS; ++s) curvature += dot(p->curved[node][s], p->step[node][s]);
+        for (int s = 0; s < SCENARIOS; ++s)
+            t->curvature += dot(p->curved[node][s], p->step[node][s]);
     measure_direction(q);
     q->is_shifted = is_shifted(p);
     q->is_provisional = t->is_first || p->has_defects;
-    price_defects(q, curvature);
+    price_defects(q);
     t->barrier = clipped(1e-2 * q->length * q->length, BY_PRECISION(1e-10, 1e-5), COLD_BARRIER);
     return t->decrease = predicted_decrease(q);
 }
@@ -336,6 +337,12 @@ static double try_correction(Sqp *q) {
     return try_direction(q, p->step, p->moves, 1, 1);
 }
 
+/* The price of defects would flatter any step, so with those the quadratic model is the measure. */
+static int went_as_predicted(const Sqp *q, double before, double decrease) {
+    const double curvature = q->program.has_defects ? fabs(q->stepper.curvature) : decrease;
+    return penalised(q, &q->now.score) <= before - decrease + 0.75 * curvature;
+}
+
 static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     Stepper *t = &q->stepper;
     const int is_short = q->length <= 1e-3;
@@ -343,7 +350,8 @@ static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     t->trust = is_short ? 1 : share;
     if (share == 1) {
         if (descended) t->damping = is_short ? 0 : (q->is_cautious ? 0.3 : 0.1) * t->damping;
-    } else if (t->square > 0 && decrease > WELL_ABOVE_NOISE * merit_noise(q)) {
+    } else if (t->square > 0 && decrease > WELL_ABOVE_NOISE * merit_noise(q) &&
+               (q->is_shifted || q->length > q->tolerance)) {
         /* This much more curvature would have shortened the step about as the search did. */
         const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;
         t->damping = larger(t->damping, 0.3 * missing);

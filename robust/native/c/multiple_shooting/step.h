@@ -4,7 +4,7 @@ typedef struct {
     Vectors direction;
     double moves[DECISION];
     double defects[SOME(PATH)], defect_weights[SOME(PATH)]; /* the former are the last trial's */
-    double decrease; /* that the direction predicts */
+    double decrease, curvature; /* that the direction predicts, and along it if there are defects */
     double multipliers[LINES], costates[SOME(PATH)]; /* those that the Hessian is taken with */
     double next_costates[SOME(PATH)];
     double trust;   /* how far those two follow the last program's */

@@ -110,6 +110,10 @@ static double try_correction(Sqp *q) {
     return solved ? try_direction(q, p->step, 1) : INFINITY;
 }
 
+static int went_as_predicted(const Sqp *q, double before, double decrease) {
+    return before - penalised(q, &q->now.score) >= 0.25 * decrease;
+}
+
 static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     double *radius = &q->stepper.radius;
     (void)decrease;

@@ -2,7 +2,7 @@
 
 #define RIGIDITY 100.0 /* how much dearer it is to violate a rate bound */
 
-/* No result has the last of these: it becomes SOLVED or CUT_OFF. */
+/* No result has the last of these: it becomes SOLVED. */
 typedef enum { SOLVED, LEAST_VIOLATION, CUT_OFF, STALLED, NOT_FINITE, ENOUGH } Ending;
 
 typedef struct {

@@ -32,7 +32,7 @@ typedef struct {
 
     double tolerance;
     int most_iterations;
-    int enough_iterations; /* after these a feasible plan counts as solved; 0 for never */
+    int enough_iterations; /* after these a step that went well is enough; 0 for never */
     int (*interrupted)(void *); /* asked before each iteration, unless it is null */
     void *context;
     long iterations; /* counts up over solves */
@@ -48,6 +48,8 @@ static double find_direction(Sqp *q);
 static double try_share(Sqp *q, double share);
 /* The same for the last step tried, bent to follow the curved constraints that it left. */
 static double try_correction(Sqp *q);
+/* Whether the full step to `now`, from a penalised merit of `before`, did about as predicted. */
+static int went_as_predicted(const Sqp *q, double before, double decrease);
 /* Learns from the share that was taken. Returns 0 if there is no point in going on. */
 static int adapt_steps(Sqp *q, double share, double decrease, int descended);
 /* Whether the last program found it cheaper to violate the hard lines that are grouped with a

@@ -22,6 +22,13 @@ static int has_converged(const Sqp *q, double decrease, double assumed) {
            assumed <= 10 * multiplier_size(q);
 }
 
+/* Else the result would be an earlier plan, and a controller could go on with that for ever. */
+static int is_usable(const Sqp *q) {
+    const Score *now = &q->now.score;
+    return now->shortfall == 0 && now->unjoined == 0 &&
+           !ranks_before(&q->program.aim, &q->best.score, now);
+}
+
 /* Iterates from `now`. */
 static Ending iterate(Sqp *q) {
     Program *p = &q->program;
@@ -55,7 +62,9 @@ static Ending iterate(Sqp *q) {
             return STALLED;
         }
         q->last_length = share == 1 ? q->length : 0;
-        if (iteration + 1 == q->enough_iterations) return ENOUGH;
+        if (q->enough_iterations && iteration + 1 >= q->enough_iterations && share == 1 &&
+            is_usable(q) && went_as_predicted(q, before + noise, decrease))
+            return ENOUGH;
         if (share == 0) try_share(q, 0);
     }
     return CUT_OFF;
@@ -93,6 +102,6 @@ static void improve(Sqp *q, Attempt *attempt) {
     if (ending == LEAST_VIOLATION && attempt->score.shortfall == 0) ending = STALLED;
     /* An earlier iterate can rank first by rounding, or by using up the feasibility tolerance. */
     if (ending <= LEAST_VIOLATION && !ranks_before(aim, &start, &q->now.score)) *attempt = q->now;
-    if (ending == ENOUGH) ending = attempt->score.shortfall == 0 ? SOLVED : CUT_OFF;
+    if (ending == ENOUGH) ending = SOLVED;
     attempt->ending = isinf(attempt->score.shortfall) ? NOT_FINITE : ending;
 }
