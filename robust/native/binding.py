@@ -105,7 +105,7 @@ def _load(design: Design) -> ctypes.CDLL:
     parts = [
         "#include <time.h>",
         shipped("prelude.h"),
-        header_source(design, 8).replace("@indices@", ""),
+        header_source(design, 8, has_library=True).replace("@indices@", ""),
         controller_source(design),
         emit.defines(LEAST_SHARE=LEAST_SHARE),
         *map(shipped, ["judge/ranges.c", "judge/matrices.c"] * design.model.discrete),

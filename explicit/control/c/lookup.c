@@ -1,8 +1,8 @@
 /* From a state and a preference to one plan: pick at the neighbouring nodes, then blend.
  *
  * A node's record is in little-endian bytes. With 16-bit tables it starts with a float32 centre and
- * step for each objective and each control. Then come the worst cases of all the node's entries, and
- * then their plans. A list of places says where each record starts. */
+ * step for each objective and each control. Then come the worst cases of all the node's entries,
+ * and then their plans. A list of places says where each record starts. */
 
 #define RANGE_BYTES (VALUE_BYTES == 2 ? 8 * (OBJECTIVES + CONTROLS) : 0)
 #define UNUSABLE UINT32_C(0x80000000) /* in a node's place: each of its plans gave NaN */
@@ -100,7 +100,8 @@ static Frame frame_of_front(const Frame *frame, const unsigned char *record, siz
 }
 
 static void fill_zero_scales(Frame *frame) {
-    for (int i = 0; i < OBJECTIVES; ++i) frame->scale[i] = frame->scale[i] > 0 ? frame->scale[i] : 1;
+    for (int i = 0; i < OBJECTIVES; ++i)
+        if (!(frame->scale[i] > 0)) frame->scale[i] = 1;
 }
 
 /* The first of a node's entries whose merit is the least, up to rounding. */

@@ -5,7 +5,8 @@ int pmpc_network(const double *arguments, double *decision);
 static int offer_plans(void *source, const double *state, const double *parameters,
                        const Frame *frame, const double *preferences, int count, double *plans,
                        Rivals *rivals) {
-    enum { PREVIEW = (STEPS + 1) * PARAMETERS, LAST = STATES + PREVIEW, TIME = LAST + 2 * CONTROLS };
+    enum { PREVIEW = (STEPS + 1) * PARAMETERS, LAST = STATES + PREVIEW };
+    enum { TIME = LAST + 2 * CONTROLS };
     Controller *c = source;
     double arguments[TIME + 1 + OBJECTIVES], decision[NOMINAL];
     int unfamiliar = 0;

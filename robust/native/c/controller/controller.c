@@ -56,7 +56,8 @@ static pmpc_status refuse_request(Controller *c, const Call *call) {
     for (int trusting = 1; trusting >= 0; --trusting) {
         for (int k = 0; k <= STEPS; ++k)
             for (int i = 0; i < PARAMETERS; ++i) {
-                const double known = valid->exists ? m->parameters[k][i] : default_givens[STATES + i];
+                const double known =
+                    valid->exists ? m->parameters[k][i] : default_givens[STATES + i];
                 if (!trusting || !isfinite(c->parameters[k][i]))
                     c->parameters[k][i] = isfinite(known) ? known : 0;
             }

@@ -53,9 +53,10 @@ static int take_preparation(Controller *c, const Call *call) {
     if (!ahead->exists) return 0;
     r->starts[0] = ahead->start, r->starts[0].path = c->shifted_path;
     admit(HORIZON_OF(c), r->starts[0].decision);
-    if ((USES_TIME ? ahead->time != c->now.time
-                   : whole_steps_until(good, ahead->time) != whole_steps_until(good, c->now.time)) ||
-        memcmp(ahead->preference, c->preference, sizeof c->preference) ||
+    const int is_on_time =
+        USES_TIME ? ahead->time == c->now.time
+                  : whole_steps_until(good, ahead->time) == whole_steps_until(good, c->now.time);
+    if (!is_on_time || memcmp(ahead->preference, c->preference, sizeof c->preference) ||
         memcmp(ahead->parameters, c->parameters, sizeof c->parameters) ||
         memcmp(ahead->start.decision, r->starts[0].decision, sizeof c->decision))
         return 0;

@@ -86,7 +86,7 @@ static int list_starts(Controller *c, const Call *call) {
     Refiner *r = &c->refiner;
     const Memories *m = &c->memories;
     const int steps = whole_steps_until(&m->last_good, c->now.time);
-    r->start_count = call->offer ? list_offered_starts(c, call) : 0;
+    r->start_count = PMPC_HAS_LIBRARY && call->offer ? list_offered_starts(c, call) : 0;
     if (steps >= 0 && steps <= STEPS) {
         Attempt *start = &r->starts[r->start_count++];
         shift_plan(&m->last_good, m->scenarios.exists ? m->scenarios.tails : NULL, steps,

@@ -50,10 +50,12 @@ static void begin_chain(Chain *c) {
 /* Solves for all columns of `rows` at once. */
 static void substitute_rows(const Newton *n, double (*rows)[VARIABLES]) {
     for (int k = 0; k < ROOT_SIZE; ++k)
-        for (int j = 0; j < VARIABLES && n->order[k] != k; ++j) swap(rows[k] + j, rows[n->order[k]] + j);
+        for (int j = 0; j < VARIABLES && n->order[k] != k; ++j)
+            swap(rows[k] + j, rows[n->order[k]] + j);
     for (int turn = 0; turn < 2 * ROOT_SIZE; ++turn) {
         const int is_forward = turn < ROOT_SIZE, i = is_forward ? turn : 2 * ROOT_SIZE - 1 - turn;
-        const double *factors = n->matrix + i * ROOT_SIZE, inverse = is_forward ? 1 : 1 / factors[i];
+        const double *factors = n->matrix + i * ROOT_SIZE;
+        const double inverse = is_forward ? 1 : 1 / factors[i];
         double row[VARIABLES];
         memcpy(row, rows[i], sizeof row);
         for (int k = is_forward ? 0 : i + 1; k < (is_forward ? i : ROOT_SIZE); ++k)

@@ -39,7 +39,8 @@ static void raise_to_pushes(const Horizon *h, double *spreads) {
     double sizes[ORDER], pushed[ORDER];
     for (int k = 0; k < SAMPLED_NODES; ++k)
         for (int i = 0, finite = sample_jacobian(h, k, 1, &z); i < STATES && finite; ++i)
-            for (int j = 0; j < STATES; ++j) gains.at[i][j] = larger(gains.at[i][j], fabs(z.at[i][j]));
+            for (int j = 0; j < STATES; ++j)
+                gains.at[i][j] = larger(gains.at[i][j], fabs(z.at[i][j]));
     for (int i = 0; i < STATES; ++i) {
         const double decay = larger(gains.at[i][i], 1.0 / STEPS);
         for (int j = 0; j < STATES; ++j) gains.at[i][j] = i == j ? 0 : gains.at[i][j] / decay;
@@ -130,5 +131,6 @@ static Errors integration_errors(Horizon *h, double tolerated) {
         raise_to_least_sizes(h, s, spreads, sizes);
     }
     if (largest_share(drifts, spreads, STATES) > tolerated) raise_to_pushes(h, spreads);
-    return (Errors){largest_share(drifts, spreads, STATES), largest_share(errors, sizes, OBJECTIVES)};
+    return (Errors){largest_share(drifts, spreads, STATES),
+                    largest_share(errors, sizes, OBJECTIVES)};
 }

@@ -17,7 +17,8 @@ static void multiply(const Matrix *a, const Matrix *b, double factor, Matrix *re
     for (int i = 0; i < ORDER; ++i) {
         double row[ORDER] = {0};
         for (int k = 0; k < ORDER; ++k)
-            for (int j = 0; j < ORDER * (a->at[i][k] != 0); ++j) row[j] += a->at[i][k] * b->at[k][j];
+            if (a->at[i][k] != 0)
+                for (int j = 0; j < ORDER; ++j) row[j] += a->at[i][k] * b->at[k][j];
         for (int j = 0; j < ORDER; ++j) product->at[i][j] = factor * row[j];
     }
 }

@@ -33,7 +33,8 @@ static void centre_pieces(Program *p, double barrier) {
         }
         const double dual_unit = p->size / c->unit[k];
         const double lead = larger(c->room[k], 0) / c->unit[k] - c->dual[k] / dual_unit;
-        const double big = (fabs(lead) + sqrt(lead * lead + 4 * barrier)) / 2, little = barrier / big;
+        const double big = (fabs(lead) + sqrt(lead * lead + 4 * barrier)) / 2;
+        const double little = barrier / big;
         c->slack[k] = c->unit[k] * (lead > 0 ? big : little);
         c->dual[k] = dual_unit * (lead > 0 ? little : big);
     }
@@ -138,7 +139,8 @@ static int follow_central_path(Program *p, double barrier, double rough) {
         unjoined *= 1 - share, unsolved *= 1 - share;
         const double length = smaller(step_length(p), 1);
         if (barrier > p->size * larger(rough * length * length, LEAST_BARRIER)) continue;
-        if (unsolved <= BY_PRECISION(1e-5, 1e-4) && (sides_hold(p, slack_allowed(rough > 0 ? length : 0)) || ++waited > 3)) return 1;
+        if (unsolved > BY_PRECISION(1e-5, 1e-4)) continue;
+        if (sides_hold(p, slack_allowed(rough > 0 ? length : 0)) || ++waited > 3) return 1;
     }
     return 0;
 }

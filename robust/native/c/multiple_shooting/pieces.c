@@ -131,7 +131,8 @@ static void measure_epigraph(Program *p) {
         for (int g = 0; g < GAPS; ++g) {
             double outcome = 0;
             for (int s = g; s < g + POOLED; ++s)
-                outcome += p->constants[COST_LINE(i, s)] + soft_penalty(&p->horizon, p->constants, s);
+                outcome +=
+                    p->constants[COST_LINE(i, s)] + soft_penalty(&p->horizon, p->constants, s);
             own[g] = (outcome / POOLED - p->aim.reference[i]) * p->aim.weight[i];
             gap = larger(gap, own[g]);
         }

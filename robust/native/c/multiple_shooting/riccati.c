@@ -65,8 +65,7 @@ static int entering(int number) {
 /* The scenarios that decide together at a node come in runs of this many. */
 static int deciding_together(int node) { return node < SHARED_NODES ? SCENARIOS : 1; }
 
-/* The variable of a node from which the next takes one that is no state. The end keeps both inputs.
- */
+/* Where the next node takes a variable from that is no state. The end keeps both inputs. */
 static int handed_from(int node, int variable) {
     return node < STEPS - 1 && variable < AT_AFTER ? variable + BEFORE : variable;
 }
@@ -140,7 +139,7 @@ static void merge_blocks(Riccati *r, const Stiffness *added) {
     }
 }
 
-/* Turns a row of the Hessian into gains. Returns 0 if the pivot is not positive. */
+/* Returns 0 if the pivot is not positive. */
 static int take_pivot(Riccati *r, int j, double pivot) {
     r->inverse_pivot[j] = 1 / pivot;
     return pivot > 0 && r->inverse_pivot[j] <= DBL_MAX;
@@ -179,8 +178,10 @@ static int eliminate_shared(Riccati *r, const Stiffness *added, int node, int va
     if (!take_pivot(r, j, pivot)) return 0;
     for (int s = 0; s < SCENARIOS; ++s)
         for (int i = 0; i < WIDTH; ++i) r->gains[j][s][i] = rows[s][i] * r->inverse_pivot[j];
-    FOR_PAIRS(pair, added, node)
-    subtract_product(r->value[pair.block], variable, rows[pair.rows], r->gains[j][pair.columns]);
+    FOR_PAIRS(pair, added, node) {
+        const double *gains = r->gains[j][pair.columns];
+        subtract_product(r->value[pair.block], variable, rows[pair.rows], gains);
+    }
     return 1;
 }
 
@@ -193,7 +194,8 @@ static void push_defects(Riccati *r, const Stages *m, const Stiffness *added, in
         for (int i = 0; i < STATES; ++i)
             if (defects[i] != 0) add_scaled(r->pushed[node][pair.columns], defects[i], value[i]);
         for (int i = 0; i < VARIABLES && pair.block >= SCENARIOS; ++i)
-            for (int k = 0; k < STATES; ++k) r->pushed[node][pair.rows][i] += value[i][k] * others[k];
+            for (int k = 0; k < STATES; ++k)
+                r->pushed[node][pair.rows][i] += value[i][k] * others[k];
     }
 }
 
@@ -201,7 +203,8 @@ static int factorise_node(Riccati *r, const Stages *m, const Stiffness *added, i
     if (node < STEPS) pull_value(r, m, added, node);
     FOR_PAIRS(pair, added, node) {
         if (pair.block < SCENARIOS)
-            add_curvatures(m->at[node][pair.rows].curvatures, added->on_states, r->value[pair.rows]);
+            add_curvatures(m->at[node][pair.rows].curvatures, added->on_states,
+                           r->value[pair.block]);
         add_row_stiffness(m, added, node, pair, r->value[pair.block]);
     }
     if (!node) merge_blocks(r, added);

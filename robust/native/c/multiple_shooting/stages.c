@@ -100,7 +100,7 @@ static int has_first_node(int block) {
 }
 
 /* Takes the slopes at the nodes, or `only_first` at node 0, and returns whether they are finite.
- * With `multipliers`, and `costates` laid out as a path, it takes the Lagrangian's curvatures too. */
+ * With `multipliers`, and `costates` laid out as a path, it takes the curvatures too. */
 static int linearise(Stages *m, Horizon *h, const double *multipliers, const double *costates,
                      int only_first) {
     int finite = 1;

@@ -10,7 +10,8 @@
 /* It has to be small beside the scenario that weighs least. */
 #define ROUGH_BARRIER (COUNTS_MEAN ? 1e-7 * AUGMENTATION / SCENARIOS : 1e-7)
 #define MOST_FAILURES 3 /* line searches in a row */
-#define SHORT_MOVE 0.1
+#define LEAST_SIZE BY_PRECISION(1e-100, 1e-15)
+#define SHORT_MOVE 0.1  /* up to which a Hessian is kept */
 #define LONG_MOVE 0.1   /* after one of these, the solution is taken to be far */
 
 /* Lower and upper bounds of a variable, less the margin. */
@@ -43,7 +44,8 @@ static void steer(Sqp *q, int node, const double *moves, double share, double (*
             if (RATE_BOUNDS && k < CONTROLS)
                 decision[j] = within_bounds(
                     q, j, within_rates(&p->horizon, decision, first, node, k, decision[j]));
-            for (int s = first; s < first + together; ++s) off[s][variable] = decision[j] - predicted;
+            for (int s = first; s < first + together; ++s)
+                off[s][variable] = decision[j] - predicted;
         }
 }
 
@@ -148,12 +150,12 @@ static void measure_program(Program *p, const double *multipliers) {
             for (int limit = 0; limit < LIMITS; ++limit) {
                 const int row = row_at(limit, node);
                 const double own_unit = moved[FLOWS + limit];
-                if (row >= 0) p->line_unit[ROW_LINE(row, s)] = own_unit > BY_PRECISION(1e-100, 1e-15) ? own_unit : 1;
+                if (row >= 0) p->line_unit[ROW_LINE(row, s)] = own_unit > LEAST_SIZE ? own_unit : 1;
             }
         }
         size += sum / (STEPS + 1);
     }
-    p->size = size > BY_PRECISION(1e-100, 1e-15) ? size : 1e-6;
+    p->size = size > LEAST_SIZE ? size : 1e-6;
 }
 
 /* Without the last step's multipliers, or in a real-time iteration, the first Hessian leaves out
@@ -234,11 +236,13 @@ static void price_defects(Sqp *q) {
     const Program *p = &q->program;
     Stepper *t = &q->stepper;
     double least[SOME(STATES)] = {0};
+    q->state_noise = 0;
     for (int i = 0; i < STATES; ++i) least[i] = 1e-6 * p->size / p->stages.state_unit[i];
     for (int first = 0; first < PATH; first += STATES)
         for (int i = 0, j = first; i < STATES; ++i, ++j) {
             const double needed = 1.2 * fabs(t->next_costates[j]) + least[i];
             t->defect_weights[j] = larger(needed, (t->defect_weights[j] + needed) / 2);
+            q->state_noise += DBL_EPSILON * fabs(t->next_costates[j] * p->stages.states[j]);
         }
     const double unjoined = q->now.score.unjoined = weigh_defects(t, p->stages.defects);
     q->defect_price = 1;
@@ -350,8 +354,7 @@ static int adapt_steps(Sqp *q, double share, double decrease, int descended) {
     t->trust = is_short ? 1 : share;
     if (share == 1) {
         if (descended) t->damping = is_short ? 0 : (q->is_cautious ? 0.3 : 0.1) * t->damping;
-    } else if (t->square > 0 && decrease > WELL_ABOVE_NOISE * merit_noise(q) &&
-               (q->is_shifted || q->length > q->tolerance)) {
+    } else if (t->square > 0 && decrease > WELL_ABOVE_NOISE * merit_noise(q)) {
         /* This much more curvature would have shortened the step about as the search did. */
         const double missing = (1 / larger(share, 1e-3) - 1) * decrease / t->square;
         t->damping = larger(t->damping, 0.3 * missing);

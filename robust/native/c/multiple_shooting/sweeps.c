@@ -5,7 +5,8 @@ static void pull_gradient(const double *restrict slopes, int node, const double 
                           double share, const double *restrict pushed, double *restrict own) {
     double next[VARIABLES], sums[VARIABLES];
     (void)slopes;
-#define TAKE_NEXT(i) next[i] = share > 0 ? later[i] + share * pushed[i] : later[i], sums[i] = own[i];
+#define TAKE_NEXT(i) \
+    next[i] = share > 0 ? later[i] + share * pushed[i] : later[i], sums[i] = own[i];
     EACH_VARIABLE(TAKE_NEXT)
 #define PULL_BACK(k, output, input) \
     if (output < STATES) sums[input] += slopes[k] * next[output];

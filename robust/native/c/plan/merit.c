@@ -39,7 +39,8 @@ static double largest_excess(const Horizon *h, const double *lines, int first, i
 
 static double soft_penalty(const Horizon *h, const double *lines, int scenario) {
     double penalty = 0;
-    for (int row = 0; row < SOFT_ROWS; ++row) penalty += excess_of(h, lines, ROW_LINE(row, scenario));
+    for (int row = 0; row < SOFT_ROWS; ++row)
+        penalty += excess_of(h, lines, ROW_LINE(row, scenario));
     return penalty;
 }
 

@@ -25,7 +25,8 @@ static int factorise(Factors *f, double (*matrix)[WIDTH], const int *order, int 
         if (k >= loose) {
             double largest = 0;
             for (int i = k + 1; i < DECISION; ++i) largest = larger(largest, fabs(row[order[i]]));
-            pivot = larger(larger(fabs(pivot), largest * largest / typical), BY_PRECISION(1e-6, 1e-3) * typical);
+            pivot = larger(fabs(pivot), largest * largest / typical);
+            pivot = larger(pivot, BY_PRECISION(1e-6, 1e-3) * typical);
         }
         const double inverse = 1 / pivot, root = sqrt(inverse);
         for (int i = k + 1; i < DECISION; ++i) {

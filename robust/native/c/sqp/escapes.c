@@ -44,7 +44,8 @@ static int nudge_plan(const Horizon *h, const double *start, const double *found
         if (!is_unmoved(h, start, found, c)) continue;
         for (int j = 0; j < DECISION; ++j)
             if (nominal_place(j) < PLAN && nominal_place(j) % CONTROLS == c)
-                decision[j] += NUDGE * (0.625 + probe_shares[nominal_place(j)] / 4) * scale_of(h, j);
+                decision[j] +=
+                    NUDGE * (0.625 + probe_shares[nominal_place(j)] / 4) * scale_of(h, j);
         any = 1;
     }
     admit(h, decision);

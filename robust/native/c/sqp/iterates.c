@@ -18,6 +18,7 @@ typedef struct {
     double multipliers[LINES];
     double penalty, defect_price; /* on violation, and on the defects between the nodes */
     double margin;
+    double state_noise; /* what the last digits of the states are worth, where that is known */
     int steps_since; /* the solve whose multipliers are still here; -1 if they are of no use */
     int was_bold;    /* a long step has crossed ground that is not convex */
     int is_cautious; /* steps start short, and keep the exact Hessian */
@@ -75,7 +76,7 @@ static double merit_noise(const Sqp *q) {
     for (int i = 0; i < OBJECTIVES; ++i)
         size += (aim->preference[i] + aim->added[i]) * aim->weight[i] *
                 (fabs(q->now.score.worst[i]) + fabs(aim->reference[i]));
-    return ROUNDING * size;
+    return ROUNDING * size + q->state_noise;
 }
 
 /* The penalty must exceed every hard row's multiplier, and a larger one only shortens steps. */

@@ -39,8 +39,9 @@ static int is_complete(const Frame *frame) {
 
 /* Keeps the better of two attempts in `kept`. Only a clearly better plan outranks a solved one. */
 static void keep_better(const Aim *aim, Attempt *kept, const Attempt *other) {
-    const int close = other->score.shortfall == 0 && kept->score.shortfall == 0 &&
-                      score_merit(aim, &other->score) < score_merit(aim, &kept->score) + 1e-3 * CLEAR_GAIN;
+    const double loss = score_merit(aim, &other->score) - score_merit(aim, &kept->score);
+    const int close =
+        other->score.shortfall == 0 && kept->score.shortfall == 0 && loss < 1e-3 * CLEAR_GAIN;
     if ((other->ending == SOLVED && close) || ranks_before(aim, &other->score, &kept->score))
         *kept = *other;
 }
@@ -171,7 +172,8 @@ static void span_frame(Ends *ends, const Frame *used) {
             nadir = larger(nadir, ends->attempts[k].score.worst[i]);
         }
         const double size = larger(fabs(ideal), fabs(nadir));
-        const double noise = larger(0.1 * CLEAR_GAIN * used->scale[i], BY_PRECISION(1e-9, 1e-5) * size);
+        const double noise =
+            larger(0.1 * CLEAR_GAIN * used->scale[i], BY_PRECISION(1e-9, 1e-5) * size);
         for (int k = 0; k < ends->count; ++k)
             behind[k] |= ends->attempts[k].score.worst[i] - ideal > noise;
         ends->frame.reference[i] = ideal;

@@ -51,8 +51,8 @@ static Ending iterate(Sqp *q) {
         if (share > 0) q->now = q->trial;
         keep_if_best(q, &q->now);
 
-        if (!q->is_provisional &&
-            (has_converged(q, decrease, assumed) || decrease <= (share > 0 ? 1 : WELL_ABOVE_NOISE) * noise)) {
+        const int is_noise = decrease <= (share > 0 ? 1 : WELL_ABOVE_NOISE) * noise;
+        if (!q->is_provisional && (has_converged(q, decrease, assumed) || is_noise)) {
             if (q->now.score.shortfall == 0) return SOLVED;
             if (!was_feasible && decrease <= 1e-3 * q->penalty * q->now.score.violation) {
                 if (price_raised++) return LEAST_VIOLATION;
