@@ -21,7 +21,7 @@ class Exported:
         self._model = model_of(mpc.problem)
         with tempfile.TemporaryDirectory() as folder:
             self.report = export_c(mpc, folder, name="it", **settings)
-            files = [Path(folder, name) for name in ("it.h", "it.c", "it_tables.c")]
+            files = [Path(folder, name) for name in ("it.h", "it.c", "it_tables.c", "it_network.c")]
             files.append(Path(__file__).with_name("native_timing.c"))
             source = "\n".join(file.read_text() for file in files if file.exists())
         self._timed = load_c(source.replace('#include "it.h"', ""), FLAGS).timed

@@ -4,71 +4,16 @@ Give track files as arguments; by default it drives the built-in circuit. A poli
 that are not in the cache are made first.
 """
 
-import ctypes
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
+from exported import LOOK_UP, STEP, Exported
+from native import in_c, record_lap
 
-from explicit import export_c
-from ocp.compiled import load_c
-from ocp.model import model_of, read_conditions
-from scenarios import car, car_controllers, car_policy, lap
+from scenarios import car_controllers, car_policy, lap
 from scenarios.tracks import BUILT_IN, load_track
 
-FLAGS = ("-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math")  # the Makefile's
 NOW = {"vy": 0, "r": 0, "xi": 0, "d": 0.5}
-TIMER = """
-#include <time.h>
-/* The CPU seconds of `count` calls in a row. Each row is a state and the parameters. */
-double timed(const double *rows, int count, int whole_step) {
-    static car_workspace workspace;
-    car_input input;
-    car_output output;
-    car_status (*volatile call)(car_workspace *, const car_input *, car_output *) = car_step;
-#if CAR_HAS_LIBRARY
-    if (!whole_step) call = car_lookup;
-#endif
-    car_init(&workspace);
-    car_default_input(&input);
-    const clock_t began = clock();
-    for (int k = 0; k < count; ++k, rows += (CAR_STEPS + 1) * CAR_PARAMETERS) {
-        memcpy(input.state, rows, sizeof input.state);
-        memcpy(input.parameters, rows += CAR_STATES, sizeof input.parameters);
-        input.has_time = 1, input.time = 0.15 * k;
-        if (call(&workspace, &input, &output) == CAR_BAD_INPUT) return NAN;
-    }
-    return (double)(clock() - began) / CLOCKS_PER_SEC;
-}
-"""
-
-
-def states_of_a_lap(controller, track):
-    model, rows = model_of(controller.problem), []
-
-    def record(time, now):
-        conditions = read_conditions(model, now)
-        rows.append(np.append(conditions.state, conditions.parameters))
-        return car.PREFERENCE
-
-    lap.drive(controller, track, preference=record)
-    return np.array(rows)
-
-
-def in_c(controller):
-    """The export's report, and a function (rows, whole step) -> microseconds for each row."""
-    with tempfile.TemporaryDirectory() as folder:
-        report = export_c(controller, folder, name="car", now=NOW)
-        units = [Path(folder, name).read_text() for name in report.files[:-4]]
-    library = load_c("\n".join([*units, TIMER]).replace('#include "car.h"', ""), FLAGS)
-    library.timed.restype = ctypes.c_double
-
-    def timed(rows, whole_step):
-        data = rows.ctypes.data_as(ctypes.c_void_p)
-        return 1e6 * library.timed(data, len(rows), whole_step) / len(rows)
-
-    return report, timed
 
 
 def main():
@@ -98,16 +43,17 @@ def main():
         pairs = ("{lap_time:9.2f}{mean_distance:7.3f}".format(**one) for one in laps)
         print(f"  {weight}", *map("{}{}".format, ("online", "learned"), pairs), sep="   ")
 
-    rows = states_of_a_lap(controllers["online"], tracks[0])
-    exports = {name: in_c(controller) for name, controller in controllers.items()}
-    calls = [(name, True) for name in exports] + [("learned", False)]
-    times = np.median(
-        [[exports[n][1](rows, whole) for n, whole in calls] for _ in range(7)], axis=0
-    )
-    print("In C: flash (kB), and the mean time of a call (µs)")
-    for (name, whole), time in zip(calls, times, strict=True):
-        call = "car_step" if whole else "car_lookup"
-        print(f"  {name:22}{call:12}{exports[name][0].flash_bytes / 1e3:8.0f}{time:8.1f}")
+    states = record_lap(controllers["online"], tracks[0])
+    exports = {name: Exported(controller, now=NOW) for name, controller in controllers.items()}
+    calls = [(name, STEP) for name in exports] + [("learned", LOOK_UP)]
+    rounds = [[in_c(exports[name], states, call) for name, call in calls] for _ in range(7)]
+    print("In C: flash (kB), and the median time of a call that succeeds (µs)")
+    for (name, call), time in zip(calls, np.nanmedian(rounds, axis=(0, 2)), strict=True):
+        function, flash = (
+            "car_step" if call == STEP else "car_lookup",
+            exports[name].report.flash_bytes,
+        )
+        print(f"  {name:22}{function:12}{flash / 1e3:8.0f}{1e6 * time:8.1f}")
 
 
 if __name__ == "__main__":

@@ -10,14 +10,15 @@ import numpy as np
 from exported import LOOK_UP, RESET, STEP, Exported
 
 from explicit import ExplicitMPC, HybridMPC, build_library
+from robust import RobustMPC
 from robust.minmax import Aim
 from scenarios import car, lap
-from scenarios.tracks import BUILT_IN, load_track
+from scenarios.tracks import BUILT_IN, Track, load_track
 
 ROUNDS = 3
 
 
-def record_lap(mpc: HybridMPC, track: str) -> list[tuple[dict, float]]:
+def record_lap(mpc: RobustMPC, track: Track) -> list[tuple[dict, float]]:
     """The `now` and the time of each step, with the input that was applied last."""
     calls = []
 
@@ -25,7 +26,7 @@ def record_lap(mpc: HybridMPC, track: str) -> list[tuple[dict, float]]:
         calls.append((dict(now), time))
         return car.PREFERENCE
 
-    steps = lap.drive(mpc, load_track(track), preference=note).steps
+    steps = lap.drive(mpc, track, preference=note).steps
     for (now, _), step in zip(calls[1:], steps, strict=False):
         now["u"] = float(step.plan[lap.INPUTS_PER_SOLVE - 1, 0])
     return calls
@@ -56,7 +57,7 @@ def compare(preset: str, track: str) -> None:
         HybridMPC(problem, library, preference=car.PREFERENCE, solver=solver)
         for solver in ("ipopt", "native")
     )
-    calls, hybrid = record_lap(native, track), Exported(native)
+    calls, hybrid = record_lap(native, load_track(track)), Exported(native)
     single = Exported(native, precision="float32")
     explicit = Exported(ExplicitMPC(problem, library, preference=car.PREFERENCE))
     rivals = {
