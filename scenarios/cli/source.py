@@ -14,13 +14,13 @@ from explicit import Grid, Library, Policy, Symmetry
 from ocp import Problem
 from robust import Uncertainty
 
-from .. import car, car_policy, reactor
+from .. import boat, car, car_policy, reactor
 
 Target = Annotated[
     str,
-    typer.Argument(metavar="PROBLEM", help="car, reactor, or your own file.py or file.py:name."),
+    typer.Argument(metavar="PROBLEM", help="car, boat, reactor, your own file.py or file.py:name."),
 ]
-BUILT_IN = {"car": car, "reactor": reactor}
+BUILT_IN = {"car": car, "boat": boat, "reactor": reactor}
 
 
 @dataclass(frozen=True)
