@@ -37,8 +37,9 @@ from .calibration import calibrate
 from .interpolation_loss import interpolation_loss
 from .job import OFF_GRID, Job
 from .journal import Journal, out_of_room
+from .polisher import Polisher
 from .progress import BuildProgress, readable_bytes
-from .symmetry_check import require_invariance
+from .symmetry_check import require_invariance, require_periods
 
 MAX_NODES = 2**31 - 1
 MAX_PLANS = 1024
@@ -104,6 +105,8 @@ def build_library(
     if not isinstance(path, str | os.PathLike | None):
         raise TypeError(f"path must be a file's name, such as 'library.h5', got {path!r}.")
     domain = Domain.of(model, grid, Reduction.of(model, symmetry), fixed)
+    if grid.periodic and domain.moved().any():
+        domain = replace(domain, reduction=Reduction.of(model, symmetry, grid.periodic))
     size = checks.integer("size", size, most=MAX_PLANS)
     offsets = scenario_offsets(uncertainty, model, repeats=False)
     target = None if path is None else Path(path)
@@ -114,8 +117,10 @@ def build_library(
     domain = replace(domain, model=calibration.model)
     header = _header(model, domain, calibration.scales, uncertainty, offsets, search, size)
     _require_room(header, target)
+    require_periods(domain, region, calibration.scales)
     require_invariance(domain, region, calibration.scales)
-    job = Job(calibration.space, grid, search, size, model.signs)
+    polisher = Polisher.of(domain, calibration.scales, offsets, size) if search.polish else None
+    job = Job(calibration.space, grid, search, size, model.signs, polisher)
     if any(limit.control is not None for limit in model.all_limits):
         job.require_ordered_bounds()
     if (executor is not None or (workers or 1) > 1) and not job.packed:
@@ -266,6 +271,8 @@ def _header(
             "seed": int(search.seed),
         },
     }
+    if domain.grid.periodic:
+        description["periodic"] = domain.grid.periodic
     values = identity.probe_values(model, points)
     return Header(description, domain.grid, domain.fixed, offsets, points, values)
 

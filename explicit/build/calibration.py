@@ -117,7 +117,7 @@ def _pilot(
 
     def explored(scale: Array) -> Population:
         scaled = replace(space, scale=np.tile(scale, model.plan_rows))
-        return Evolution().explore(scaled, coordinates, _PLANS, _EVALUATIONS, polish=False)
+        return Evolution().explore(scaled, coordinates, _PLANS, _EVALUATIONS)
 
     best = explored(scale)
     for _ in range(_MOST_WIDENINGS):

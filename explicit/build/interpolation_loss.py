@@ -28,15 +28,27 @@ def interpolation_loss(
         return np.zeros(4)
     outcomes = model.signs * found.outcomes[solvable] + found.penalties[solvable, ..., None]
     corners = outcomes.max(axis=2)
-    scales, losses = _scales(corners), []
+    blends, gaps, stakes = {}, [], []
     for row, index in enumerate(solvable):
         givens = library.store.domain.givens(points[index, None])[0]
         situation = replace(situation_at(model, givens, offsets), measured=calibration.scales)
         plan = Neighbourhood(library.store, givens, "multilinear").plan(equal, declared)
         blended = situation.roll_out(situation.actuators.admit(plan))
         if blended.feasible:
-            aim = Aim(equal, declared.filled(corners[row].min(axis=0), scales[row]))
-            losses.append(aim.merit(blended.outcomes) - aim.merit(outcomes[row]).min())
+            blends[row], best = blended.outcomes, corners[row].min(axis=0)
+            gaps.append(blended.outcomes.max(axis=0) - best)
+            stakes.append(
+                situation.roll_out(situation.actuators.idle()).outcomes.max(axis=0) - best
+            )
+    scales, losses = _scales(corners), []
+    if blends:
+        # An optimum of zero has no size either. What it gains on doing nothing then serves.
+        gap, stake = (np.median(np.nan_to_num(one), axis=0) for one in (gaps, stakes))
+        is_zero = scales.mean(axis=0) < _LEAST_SPREAD * gap
+        scales = np.where(is_zero, np.maximum(stake, gap), scales)
+    for row, blend in blends.items():
+        aim = Aim(equal, declared.filled(corners[row].min(axis=0), scales[row]))
+        losses.append(aim.merit(blend) - aim.merit(outcomes[row]).min())
     quantiles = np.quantile(losses or [0.0], [0.5, 0.9])
     return np.array([*quantiles, 1 - len(losses) / len(solvable), len(solvable)])
 

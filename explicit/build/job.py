@@ -13,6 +13,7 @@ from ocp.checks import Array
 
 from ..library import Grid, Records, adjacent, grid_range, node_values
 from ..search import Search, SearchSpace
+from .polisher import Polisher
 
 OFF_GRID = -1
 _OFF_GRID_POINTS = 64
@@ -29,6 +30,7 @@ class Job:
     search: Search
     size: int
     signs: Array
+    polisher: Polisher | None
 
     @cached_property
     def packed(self) -> bytes:
@@ -42,8 +44,8 @@ class Job:
 
     @cached_property
     def chunk_nodes(self) -> int:
-        if self.search.polish:
-            return _CHUNK_NODES[0]
+        if self.polisher:
+            return self.polisher.chunk_nodes
         affordable = _EVALUATIONS_IN_A_CHUNK // self.search.budget(self.space.genes)
         return int(np.clip(1 << affordable.bit_length() >> 1, *_CHUNK_NODES))
 
@@ -73,8 +75,12 @@ class Job:
             neighbours = adjacent(self.grid, self.nodes(chunk))
         space, evaluate = self.space, self.space.evaluate
         budget = self.search.budget(space.genes)
+        if self.polisher:
+            self.polisher.prepare()
         began = time.perf_counter()
         population = self.search.explore(space, values, self.size, budget, neighbours)
+        if self.polisher:
+            self.polisher(population, neighbours)
         seconds = time.perf_counter() - began
 
         archives = population.archives

@@ -1,6 +1,6 @@
 """The numerical check that a symmetry is true of a problem and its uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -10,7 +10,8 @@ from ocp.model import Model, Point, foreign_symbols, stack
 from ocp.transcription import Scales
 from robust.uncertainty import Region
 
-from ..library import Domain, control_range, random_plan, situation_at
+from ..library import Domain, Grid, control_range, random_plan, situation_at
+from ..symmetry import Reduction
 
 _FRAMES, _POINTS = 24, 12
 _TOLERANCE = 1e-7
@@ -61,6 +62,14 @@ def require_invariance(domain: Domain, region: Region, scales: Scales) -> None:
                 f"The symmetry ({reduction.stored['text']}) does not hold for {fault}. "
                 "Check the names in it, or do without it."
             )
+
+
+def require_periods(domain: Domain, region: Region, scales: Scales) -> None:
+    """Refuse a periodic axis along which the problem does not repeat."""
+    for name, period in domain.grid.periodic.items():
+        turns = Grid(domain.grid.axes | {name: np.array([-2, 2]) * period})
+        reduction = Reduction.of(domain.model, None, {name: period})
+        require_invariance(replace(domain, grid=turns, reduction=reduction), region, scales)
 
 
 def _along_rollout(

@@ -11,7 +11,7 @@ from ocp.compiled import load_c, package_source
 from ocp.model import Model
 from robust.native import FLAGS, Design, core_source, emit, shipped
 
-from ..library import NEAR_TIE, TIE, grid_range
+from ..library import NEAR_TIE, TIE, closed_axes
 from .lookup import Lookup, clamping_remarks
 from .records import encode
 
@@ -22,8 +22,7 @@ def lookup_source(lookup: Lookup) -> str:
     """c/lookup.c for this grid and symmetry. The function `records_with` has to follow it."""
     library = lookup.library
     grid, domain = library.grid, library.store.domain
-    lower, upper = domain.givens(np.array(grid_range(grid)))
-    slack = 1e-9 * (1 + np.maximum(np.abs(lower), np.abs(upper)))
+    (lower, upper), axes = domain.covered, closed_axes(grid)
     strides = [math.prod(grid.shape[axis + 1 :]) for axis in range(len(grid.shape))]
     now = ca.SX.sym("now", domain.model.givens.size)
     inputs = ca.SX.sym("inputs", domain.model.controls.size)
@@ -32,6 +31,7 @@ def lookup_source(lookup: Lookup) -> str:
         [
             emit.defines(
                 AXES=len(grid.shape),
+                HAS_PERIODS=bool(grid.periodic),
                 MOST_ENTRIES=library.size,
                 VALUE_BYTES=np.dtype(lookup.tables).itemsize,
                 MULTILINEAR=lookup.blend != "inverse_distance",
@@ -39,10 +39,11 @@ def lookup_source(lookup: Lookup) -> str:
                 TIE=TIE,
                 NEAR_TIE=NEAR_TIE,
             ),
-            emit.table("double", "covered_from", lower - slack),
-            emit.table("double", "covered_to", upper + slack),
-            emit.table("double", "axis_values", np.concatenate(list(grid.axes.values()))),
-            emit.table("uint32_t", "axis_start", np.cumsum([0, *grid.shape])),
+            emit.table("double", "covered_from", lower),
+            emit.table("double", "covered_to", upper),
+            emit.table("double", "axis_values", np.concatenate(axes)),
+            emit.table("uint32_t", "axis_start", np.cumsum([0, *map(len, axes)])),
+            emit.table("int", "axis_wraps", [int(name in grid.periodic) for name in grid.axes]),
             emit.table("uint32_t", "axis_stride", strides),
             emit.table("int", "axis_given", domain.columns),
             emit.formula("reduce_givens", {"now": now}, domain.reduction.reducer(now, now)),

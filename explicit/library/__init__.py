@@ -5,7 +5,7 @@ from .blending import BLENDS, NEAR_TIE, TABLES, TIE, Neighbourhood, Stored, wors
 from .checked_file import FileKind, LibraryError, read_whole, write_whole
 from .control_ranges import control_range, finite_range, random_plan
 from .domain import Domain, situation_at
-from .grid import Grid, Indices, adjacent, grid_range, node_values, spread_nodes
+from .grid import Grid, Indices, adjacent, closed_axes, grid_range, node_values, spread_nodes
 from .guarded_file import writing
 from .library import Library, representative
 from .library_file import Header, Records
@@ -28,6 +28,7 @@ __all__ = [
     "Store",
     "Stored",
     "adjacent",
+    "closed_axes",
     "control_range",
     "finite_range",
     "grid_range",

@@ -33,8 +33,10 @@ class FileKind:
     def format(self) -> str:
         return f"paretompc-{self.noun}"
 
-    def mark(self, file: h5py.File) -> None:
-        file.attrs["format"], file.attrs["version"] = np.bytes_(self.format), self.version
+    def mark(self, file: h5py.File, version: int | None = None) -> None:
+        """With the newest version, unless the file needs only an older one."""
+        file.attrs["format"] = np.bytes_(self.format)
+        file.attrs["version"] = version or self.version
 
     def is_at(self, path: Path) -> bool:
         """Whether `path` is a file of this kind, even a damaged one."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -101,11 +102,18 @@ class Domain:
         pairs = zip(self.reduction.reducer(now, givens).elements(), givens.elements(), strict=True)
         return np.array([not ca.is_equal(after, before) for after, before in pairs])
 
-    def outside(self, reduced: Array) -> list[str]:
-        """The names of the `reduced` givens that lie off the grid, or off their fixed value."""
+    @cached_property
+    def covered(self) -> tuple[Array, Array]:
+        """The least and the most of each reduced given that needs no clamping."""
         lower, upper = self.givens(np.array(grid_range(self.grid)))
         slack = 1e-9 * (1 + np.maximum(np.abs(lower), np.abs(upper)))
-        off = (reduced < lower - slack) | (reduced > upper + slack)
+        slack[[self.model.givens.labels.index(name) for name in self.grid.periodic]] = np.inf
+        return lower - slack, upper + slack
+
+    def outside(self, reduced: Array) -> list[str]:
+        """The names of the `reduced` givens that lie off the grid, or off their fixed value."""
+        lower, upper = self.covered
+        off = (reduced < lower) | (reduced > upper)
         return [self.model.givens.labels[index] for index in np.flatnonzero(off)]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,15 +19,37 @@ class Grid:
     `Grid(x=np.linspace(-1, 1, 21), m=[0.5, 1, 2])` has 63 nodes. Values need not be evenly
     spaced. Name a vector's components one by one, as in `Grid({"x[0]": ..., "x[1]": ...})`.
 
+    Parameters
+    ----------
+    periodic
+        The period of each axis that wraps around, as in `periodic={"angle": 2 * np.pi}`. Its last
+        value is then followed by its first. One that is a whole period after the first is dropped.
+
     Attributes
     ----------
     axes
         The values along each axis, by name, ascending.
+    periodic
+        The periods, by name.
     shape, size
         The number of values on each axis, and of nodes. The last axis varies fastest.
     """
 
-    def __init__(self, axes: Mapping[str, ArrayLike] | None = None, /, **named: ArrayLike) -> None:
+    def __init__(
+        self,
+        axes: Mapping[str, ArrayLike] | None = None,
+        /,
+        *,
+        periodic: Mapping[str, float] | None = None,
+        **named: ArrayLike,
+    ) -> None:
+        given_periods: Any = periodic
+        if np.ndim(given_periods) and np.asarray(given_periods).dtype.kind in "iuf":
+            named, periodic = named | {"periodic": given_periods}, None  # an axis of that name
+        if not (periodic is None or isinstance(periodic, Mapping)):
+            raise TypeError(
+                f"periodic must give periods by name, such as {{'a': 2 * np.pi}}, got {periodic!r}."
+            )
         self.axes: dict[str, Array] = {}
         for name, given in {**(axes or {}), **named}.items():
             values = np.atleast_1d(checks.numeric(f"The grid axis {name!r}", given))
@@ -39,6 +62,11 @@ class Grid:
                 raise ValueError(f"The grid axis {name!r} repeats a value: give each once.")
         if not self.axes:
             raise ValueError("A grid needs an axis, as in Grid(x=np.linspace(-1, 1, 21)).")
+        self.periodic: dict[str, float] = {}
+        for name, period in (periodic or {}).items():
+            values = self.axes[checks.choice("axis of the grid", name, self.axes)]
+            self.periodic[name] = checks.positive(f"The period of {name!r}", period)
+            self.axes[name] = _within_a_period(name, values, self.periodic[name])
         self.shape = tuple(len(values) for values in self.axes.values())
         self.size = math.prod(self.shape)
 
@@ -47,7 +75,26 @@ class Grid:
 
     def __repr__(self) -> str:
         axes = (f"{name}: {len(v)} in [{v[0]:g}, {v[-1]:g}]" for name, v in self.axes.items())
-        return f"Grid({', '.join(axes)})"
+        periods = [f"periodic={self.periodic}"] * bool(self.periodic)
+        return f"Grid({', '.join([*axes, *periods])})"
+
+
+def _within_a_period(name: str, values: Array, period: float) -> Array:
+    turns = (values - values[0]) / period
+    if turns[-1] > 1 + 1e-9:
+        raise ValueError(
+            f"The grid axis {name!r} spans {values[-1] - values[0]:.10g}, which is more than its "
+            f"period of {period:.10g}. Give the values of one period."
+        )
+    return values[turns < 1 - 1e-9]
+
+
+def closed_axes(grid: Grid) -> list[Array]:
+    """The values of each axis. A periodic one ends with its first again, a period later."""
+    return [
+        np.append(values, values[0] + grid.periodic[name]) if name in grid.periodic else values
+        for name, values in grid.axes.items()
+    ]
 
 
 def node_values(grid: Grid, nodes: ArrayLike) -> Array:
@@ -57,8 +104,8 @@ def node_values(grid: Grid, nodes: ArrayLike) -> Array:
 
 
 def grid_range(grid: Grid) -> tuple[Array, Array]:
-    """The first and the last value of each axis."""
-    first, last = np.array([(values[0], values[-1]) for values in grid.axes.values()]).T
+    """The first and the last value of each of the `closed_axes`."""
+    first, last = np.array([(values[0], values[-1]) for values in closed_axes(grid)]).T
     return first, last
 
 
@@ -75,9 +122,18 @@ def spread_nodes(grid: Grid, count: int) -> Indices:
 
 
 def position(grid: Grid, point: Array) -> Array:
-    """Where `point` lies, in grid steps from the first node, clamped to the grid."""
-    axes = zip(point, grid.axes.values(), strict=True)
-    return np.array([np.interp(x, values, np.arange(len(values))) for x, values in axes])
+    """Where `point` lies, in grid steps from the first node, wrapped or clamped to the grid."""
+    steps = []
+    for x, name, values in zip(point, grid.axes, closed_axes(grid), strict=True):
+        if name in grid.periodic:
+            x = values[0] + (x - values[0]) % (values[-1] - values[0])
+        steps.append(np.interp(x, values, np.arange(len(values))))
+    return np.array(steps)
+
+
+def nearest(grid: Grid, point: Array) -> Indices:
+    """The index along each axis of the node that is nearest to `point`."""
+    return np.rint(position(grid, point)).astype(np.intp) % grid.shape
 
 
 def cell(grid: Grid, steps: Array) -> tuple[Indices, Array]:
@@ -89,7 +145,8 @@ def cell(grid: Grid, steps: Array) -> tuple[Indices, Array]:
     between = np.flatnonzero(steps - below > 1e-9)
     corners = np.tile(below, (1 << len(between), 1))
     corners[:, between] += np.arange(len(corners))[:, None] >> np.arange(len(between)) & 1
-    return np.ravel_multi_index(tuple(corners.T), grid.shape), np.abs(corners - steps)[:, between]
+    nodes = np.ravel_multi_index(tuple(corners.T), grid.shape, mode="wrap")
+    return nodes, np.abs(corners - steps)[:, between]
 
 
 def adjacent(grid: Grid, nodes: range) -> list[Indices]:
@@ -98,10 +155,13 @@ def adjacent(grid: Grid, nodes: range) -> list[Indices]:
     A node stands in for a neighbour that is not among `nodes`. Axes without any are left out.
     """
     own, found = np.arange(len(nodes))[:, None], []
-    for axis, index in enumerate(np.unravel_index(nodes, grid.shape)):
-        sides = np.array([-1, 1])
-        other = own + sides * math.prod(grid.shape[axis + 1 :])
-        on_axis = (index[:, None] + sides >= 0) & (index[:, None] + sides < grid.shape[axis])
+    indices = np.unravel_index(nodes, grid.shape)
+    for axis, (name, index) in enumerate(zip(grid.axes, indices, strict=True)):
+        beside = index[:, None] + np.array([-1, 1])
+        if name in grid.periodic:
+            beside %= grid.shape[axis]
+        other = own + (beside - index[:, None]) * math.prod(grid.shape[axis + 1 :])
+        on_axis = (beside >= 0) & (beside < grid.shape[axis])
         exists = on_axis & (other >= 0) & (other < len(nodes))
         if exists.any():
             found.append(np.where(exists, other, own))

@@ -12,7 +12,8 @@ from ocp.model import Conditions, Now, check_names, model_of, read_conditions
 from robust import Front
 from robust.uncertainty import by_given
 
-from .grid import Grid, node_values, position
+from .axis_errors import axis_errors
+from .grid import Grid, nearest, node_values
 from .store import Store
 
 if TYPE_CHECKING:
@@ -118,7 +119,7 @@ class Library:
         model = self.store.skeleton
         givens = self._read_givens(now)
         reduced = self.store.domain.reduction.reduce(givens)
-        steps = np.rint(position(self.grid, reduced[self.store.domain.columns])).astype(np.intp)
+        steps = nearest(self.grid, reduced[self.store.domain.columns])
         node = np.ravel_multi_index(tuple(steps), self.grid.shape)
         count, violation, plans, outcomes, penalties = (
             part[0] for part in self.store.records(np.array([node]))
@@ -154,6 +155,15 @@ class Library:
         runs = range(0, self.grid.size, _SCAN_NODES)
         violations = (self.store.reader.read(first, first + _SCAN_NODES, 2)[1] for first in runs)
         return sum(int(np.count_nonzero(run == 0)) for run in violations) / self.grid.size
+
+    def error_by_axis(self) -> dict[str, float]:
+        """Where more nodes would help most: along the axis with the largest value.
+
+        It estimates, from the stored plans, how far the blended first input is off midway between
+        two nodes of an axis: the mean at equal preference, as a share of that input's range. For an
+        axis of two values it is half the change between them. An axis of one is left out.
+        """
+        return axis_errors(self.store)
 
     def check(self, problem: Problem) -> None:
         """Raise `LibraryError` unless the library was built for `problem`."""

@@ -15,7 +15,7 @@ from .checked_file import FileKind, LibraryError, own_dataset, read_whole, write
 from .grid import Grid
 from .guarded_file import writing
 
-LIBRARY = FileKind("library", version=2, verb="build", maker="build_library")
+LIBRARY = FileKind("library", version=3, verb="build", maker="build_library")
 _BLOCK_BYTES = 32_768
 
 
@@ -85,7 +85,7 @@ def write(target: Path | IO[bytes], header: Header, runs: Iterable[Records]) -> 
     """Write `header`, and the `runs` of records in the order of the nodes."""
     nodes = header.grid.size
     with writing(target, new=True) as (file, check_writes):
-        LIBRARY.mark(file)
+        LIBRARY.mark(file, 3 if header.grid.periodic else 2)
         text = np.array([json.dumps(header.description).encode()])
         for name, array in {
             "description": text,
@@ -203,7 +203,7 @@ class Reader:
         description = json.loads(self._whole("description")[0])
         axes = {name: self._whole(f"grid/{axis}") for axis, name in enumerate(description["grid"])}
         arrays = map(self._whole, ("fixed", "offsets", "probes/points", "probes/values"))
-        header = Header(description, Grid(axes), *arrays)
+        header = Header(description, Grid(axes, periodic=description.get("periodic")), *arrays)
         if not np.isfinite(np.vstack([header.fixed, header.offsets])).all():
             raise ValueError("its fixed values or its scenarios are not finite")
         if len(header.offsets) > 1 and not header.offsets.any():

@@ -13,7 +13,7 @@ from ocp.checks import Numbers
 from ocp.model import Now
 from robust.minmax import Aim, Frame, read_preference
 
-from .grid import position
+from .grid import closed_axes, nearest
 from .store import Store
 
 
@@ -25,10 +25,11 @@ def plot_policy(store: Store, names: Sequence[str], at: Now, preference: Numbers
     others = dict.fromkeys(grid.axes, 0.0)
     for name, value in (at or {}).items():
         others[checks.choice("axis", name, grid.axes)] = checks.number(name, value)
-    centre = np.rint(position(grid, np.array(list(others.values())))).astype(np.intp)
-    indices = np.tile(centre, (math.prod(grid.shape[axis] for axis in shown), 1))
-    indices[:, shown] = list(product(*(range(grid.shape[axis]) for axis in shown)))
-    records = store.records(np.ravel_multi_index(tuple(indices.T), grid.shape))
+    centre = nearest(grid, np.array(list(others.values())))
+    values = [closed_axes(grid)[axis] for axis in shown]
+    indices = np.tile(centre, (math.prod(map(len, values)), 1))
+    indices[:, shown] = list(product(*(range(len(one)) for one in values)))
+    records = store.records(np.ravel_multi_index(tuple(indices.T), grid.shape, mode="wrap"))
 
     outcomes = np.nan_to_num(
         model.signs * records.outcomes + records.penalties[..., None], posinf=0
@@ -37,7 +38,7 @@ def plot_policy(store: Store, names: Sequence[str], at: Now, preference: Numbers
     first = records.plans[np.arange(len(indices)), aim.merit(outcomes).argmin(axis=1), 0]
     infeasible = records.violations > 0
 
-    labels, values = model.controls.labels, [grid.axes[name] for name in names]
+    labels = model.controls.labels
     size = (6.4, 1 + 3.6 * len(labels))
     figure, axes = plt.subplots(len(labels), squeeze=False, figsize=size, layout="constrained")
     across = values[0][indices[:, shown[0]]]

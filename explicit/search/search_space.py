@@ -1,7 +1,7 @@
 """What a search needs to know of a problem. It can be sent to another machine."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
@@ -10,20 +10,19 @@ import numpy as np
 from ocp import CompiledFunction
 from ocp.checks import Array
 from ocp.model import Model
-from ocp.solver import Solver
 from ocp.transcription import (
+    FEASIBILITY_TOLERANCE,
     Layout,
     Rollout,
     Scales,
-    Situation,
     bounds_function,
     has_rate_bounds,
-    typical_conditions,
 )
-from robust.minmax import Epigraph
 
 # A repaired plan can miss a rate bound by a rounding error, which is no violation.
 _ROUNDING = 1e-12
+# A solver meets a limit only so well. What is stored as feasible must pass any later judge.
+_SOLVED = FEASIBILITY_TOLERANCE / 4
 # A search only ranks violations, so it bears far worse scales than a solver does.
 _FAR_OFF = 1e3
 
@@ -36,8 +35,6 @@ class SearchSpace:
     """(decision, node) -> (outcomes, violation, penalties, the violation in declared scales)"""
     bounds: ca.Function
     """node -> both bounds of the decision, both of the rates, and the last applied input"""
-    polish: ca.Function | None
-    """(decision, node, the settings of an `Aim`) -> the decision after IPOPT"""
     plan_shape: tuple[int, int]
     outcome_shape: tuple[int, int]
     scale: Array
@@ -58,26 +55,26 @@ class SearchSpace:
     ) -> "SearchSpace":
         """`conditions` and `offsets` are the packed forms, as expressions of `node`."""
         for limit in model.limits:
-            if limit.equality and limit.penalty is None:
+            if limit.equality and limit.penalty is None and not polish:
                 raise ValueError(
                     f"The {limit.name} is an equality, which a stochastic search meets with "
-                    "probability zero. Make it a band of two inequalities or soft=, or use "
-                    "RobustMPC and efficient_set without search=."
+                    "probability zero. Search with polish=True, make it a band of two inequalities "
+                    "or soft=, or use RobustMPC and efficient_set without search=."
                 )
         decision = ca.SX.sym("decision", model.decision_size)
-        scales = search_scales(model, scales)
-        score = Rollout.of(model, layout).score(scales.limits)
-        costs, penalties, declared, violation = score(decision, conditions, offsets)
+        measured, scales = scales, search_scales(model, scales)
+        score = Rollout.of(model, layout).score(scales.limits, measured.limits)
+        costs, penalties, declared, violation, judged = score(decision, conditions, offsets)
         outcomes = costs + ca.kron(penalties, ca.DM.ones(len(model.objectives)))
         violation = ca.if_else(violation <= _ROUNDING, 0, violation)
+        if polish:
+            violation = ca.if_else(declared + judged <= _SOLVED, 0, violation)
         controls = model.controls.size
         previous, known = ca.vertsplit(conditions[-2 * controls - 2 : -2], controls)
         sides = bounds_function(model, layout)(conditions, offsets)[:4]
-        data = ca.Function("data", [node], [ca.vertcat(conditions, offsets)])
         return cls(
             ca.Function("score", [decision, node], [outcomes, violation, penalties, declared]),
             ca.Function("bounds", [node], [*sides, ca.if_else(known, previous, np.nan)]),
-            _polisher(model, layout, scales, data) if polish else None,
             model.plan_shape,
             (layout.scenarios, len(model.objectives)),
             np.append(
@@ -122,15 +119,3 @@ def search_scales(model: Model, measured: Scales) -> Scales:
         for own, declared in zip(measured[1:], Scales.declared(model)[1:], strict=True)
     )
     return Scales(measured.controls, *others)
-
-
-def _polisher(model: Model, layout: Layout, scales: Scales, data: ca.Function) -> ca.Function:
-    options = {"max_iter": 100, "mu_init": 1e-4, "bound_relax_factor": 0.0}
-    offsets = np.zeros((layout.scenarios, model.givens.size))
-    like = Situation(model, typical_conditions(model), offsets, layout, scales)
-    solve = partial(Solver(Epigraph(), options).symbolic, like)
-    decision, node = ca.MX.sym("decision", model.decision_size), ca.MX.sym("node", data.nnz_in())
-    settings = ca.MX.sym("settings", Epigraph().settings(len(model.objectives)))
-    return ca.Function(
-        "polish", [decision, node, settings], [solve(decision, data(node), settings)]
-    )

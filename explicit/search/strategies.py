@@ -8,13 +8,13 @@ import numpy as np
 
 from ocp import checks
 from ocp.checks import Array
-from ocp.compiled import Buffered
 from ocp.transcription import Situation
 from robust.fronts import MAX_ENTRIES
-from robust.minmax import Aim, Frame
 
 from ..library import Indices
+from .local_solvers import IpoptSolver
 from .operators import draw_recipes, first_population
+from .polishing import polish
 from .population import Population
 from .search_space import SearchSpace, search_scales
 
@@ -61,13 +61,9 @@ class Search:
         size: int | None,
         budget: int,
         neighbours: Sequence[Indices] = (),
-        *,
-        polish: bool = True,
     ) -> Population:
         population = Population(space, nodes, size)
         self._run(population, budget, np.random.default_rng(self.seed), neighbours)
-        if polish and space.polish is not None:
-            _polish(population, Buffered(space.polish))
         return population
 
     def efficient_decisions(self, situation: Situation, size: int | None) -> Array:
@@ -86,7 +82,10 @@ class Search:
         situation.actuators  # noqa: B018 (refuses crossed bounds)
         space = model.built_once((SearchSpace, layout, self.polish, *np.concatenate(scales)), build)
         budget = self.evaluations or 20 * self.budget(space.genes)
-        archives = self.explore(space, situation.packed[None], size, budget).archives
+        population = self.explore(space, situation.packed[None], size, budget)
+        if self.polish:  # one node is not worth compiling the native solver for
+            polish(population, IpoptSolver(), [situation], size)
+        archives = population.archives
         return archives.plans[0, : archives.counts[0]]
 
 
@@ -99,7 +98,8 @@ class Evolution(Search):
         Plans tried at each node. For a plan of n values the default is 10 n min(n, 40), and at
         least 1,000; `efficient_set` takes 20 times as many.
     polish
-        Whether IPOPT then moves each entry onto the front, which takes far longer.
+        Whether a local solver then moves the plans onto the front. That takes longer, and is what
+        unstable plants and equality constraints need.
     seed
         The seed, unless `build_library` is given one.
     """
@@ -150,24 +150,3 @@ class RandomSearch(Search):
             population.offer(
                 population.from_unit(rng.uniform(-0.5, 0.5, (count, population.space.genes)))
             )
-
-
-def _polish(population: Population, solve: Buffered) -> None:
-    """Push each entry towards the front along the diagonal, and each extreme along its axis."""
-    archives = population.archives
-    objectives = population.space.outcome_shape[1]
-    polished = np.repeat(population.idle[:, None], archives.counts.max() + objectives, axis=1)
-    for node, count in enumerate(archives.counts * (archives.violations == 0)):
-        if not count:
-            continue
-        corners = archives.outcomes[node, :count].max(axis=1)
-        spread = np.ptp(corners, axis=0)
-        scale = np.where(spread > 0, spread, np.maximum(np.abs(corners[0]), 1e-9))
-        entries = [*range(count), *corners.argmin(axis=0)]
-        preferences = np.vstack([np.ones((count, objectives)), np.eye(objectives)])
-        for row, (entry, preference) in enumerate(zip(entries, preferences, strict=True)):
-            settings = Aim(preference, Frame(corners[entry], scale)).settings
-            polished[node, row] = solve(
-                archives.plans[node, entry], population.nodes[node], settings
-            )[0]
-    population.offer(polished)

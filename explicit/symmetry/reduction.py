@@ -11,7 +11,7 @@ from ocp.compiled import Buffered
 from ocp.model import Group, Model, owned
 
 from . import formula
-from .symmetries import Symmetry, Transform
+from .symmetries import Periodic, Symmetry, Transform
 
 Symmetries = Symmetry | Sequence[Symmetry] | None
 
@@ -38,9 +38,13 @@ class Reduction:
         self._restore = Buffered(self.restorer.map("plan", "serial", model.plan_rows, [0], []))
 
     @classmethod
-    def of(cls, model: Model, symmetry: Symmetries) -> "Reduction":
-        """`symmetry`, or several applied in order, on `model`."""
+    def of(
+        cls, model: Model, symmetry: Symmetries, periods: Mapping[str, float] | None = None
+    ) -> "Reduction":
+        """`symmetry`, or several applied in order, on `model`, whose givens may have `periods`."""
         chain = list(symmetry) if isinstance(symmetry, list | tuple) else [symmetry]
+        if periods:  # wrapped first, a mirror halves the circle rather than the line
+            chain.insert(0, Periodic(periods))
         now, givens, inputs = _symbols(model)
         anchors, reduced, restored = [now], givens, inputs
         symmetries = [_checked(model, one) for one in chain if one is not None]

@@ -55,6 +55,20 @@ class Mirror(Symmetry):
         self.names, self._text = _checked(names), f"Mirror({', '.join(map(repr, names))})"
 
 
+class Periodic(Symmetry):
+    """Moves each of some givens by whole periods, to within half a period of zero."""
+
+    def __init__(self, periods: Mapping[str, float]) -> None:
+        def wrap(now: Values, values: Values) -> Values:
+            return {
+                label: values[label] - period * ca.floor(now[label] / period + 0.5)
+                for label, period in periods.items()
+            }
+
+        super().__init__(wrap)
+        self._text = f"periodic={periods}"
+
+
 class Translation(Symmetry):
     """Only differences between the named states and parameters matter.
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from ..checks import Array
@@ -137,13 +136,6 @@ class Solver:
         return self._nlp(task.situation).solve(
             task.situation, task.data(), start, way, task.deadline
         )
-
-    def symbolic(
-        self, situation: Situation, decision: ca.MX, packed: ca.MX, settings: ca.MX
-    ) -> ca.MX:
-        """One run of IPOPT for `packed` conditions, as an expression that can be serialised."""
-        data = ca.vertcat(packed, np.concatenate(situation.scales), settings, *_GOAL_ONLY)
-        return self._nlp(situation).symbolic(decision, data)
 
     def magnitudes(self, situation: Situation, start: Start) -> tuple[Array, Array]:
         settings = np.ones(self._goal.settings(len(situation.model.objectives)))

@@ -162,12 +162,6 @@ class Nlp:
         breach = np.maximum(below - values, values - above).max(initial=0)
         return self._trajectory(situation, guess, data), float(breach)
 
-    def symbolic(self, decision: ca.MX, data: ca.MX) -> ca.MX:
-        """The decision that a solve from `decision` ends at. For single shooting only."""
-        guess, *bounds, _ = self._prepare.function(data, decision, 0, 0)
-        solution = self._solver(Way.COLD).function(guess, data, *bounds, 0, 0)[0]
-        return self._read.function(solution, data)[0]
-
     def magnitudes(self, situation: Situation, data: Array, start: Start) -> tuple[Array, Array]:
         """Each objective at `start`, and how much it moves nearby: a first idea of its scale."""
         guess, lower, upper, *_ = self._begin(data, start)

@@ -24,7 +24,7 @@ def build(
         Literal["evolution", "random"], typer.Option(help="The generator.")
     ] = "evolution",
     evaluations: Annotated[int | None, typer.Option(min=1, help="Plans tried at a node.")] = None,
-    polish: Annotated[bool, typer.Option("--polish", help="Refine each plan with IPOPT.")] = False,
+    polish: Annotated[bool, typer.Option("--polish", help="Solve from each plan found.")] = False,
     seed: common.Seed = 0,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Processes.  [default: all cores]")

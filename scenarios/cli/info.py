@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from explicit import Library, Policy
+from explicit import Grid, Library, Policy
 from ocp import Free
 from robust import Box
 
@@ -56,17 +56,20 @@ def info(
 
 
 def describe_library(library: Library) -> dict[str, Any]:
+    errors = library.error_by_axis()
     return {
         "library": str(library.path and library.path.absolute()),
         "bytes": library.path.stat().st_size if library.path else 0,
         "objectives": library.objectives,
-        "grid": _axes(library.grid.axes),
+        "grid": _axes(library.grid),
         "nodes": library.grid.size,
         "size": library.size,
         "scenarios": _count(library.scenarios),
         **library.settings,
         "feasible_share": library.feasible_share(),
         "interpolation_loss": library.interpolation_loss,
+        "error_by_axis": errors,
+        "axis_to_refine": max(errors, key=errors.__getitem__, default=None),
     }
 
 
@@ -100,7 +103,7 @@ def _describe_problem(source: Source) -> dict[str, Any]:
         "uncertainty": repr(uncertainty),
         "scenarios": _count(uncertainty.scenarios(problem)),
         "symmetry": repr(source.symmetry) if source.symmetry else "none",
-        "grid": _axes(source.grid.axes) if source.grid else {},
+        "grid": _axes(source.grid) if source.grid else {},
         "nodes": source.grid.size if source.grid else 0,
     }
 
@@ -134,8 +137,12 @@ def _read_places(option: str, text: str) -> tuple[list[str], dict[str, float]]:
     return [part[0] for part in parts if len(part) == 1], values
 
 
-def _axes(axes: dict[str, Any]) -> dict[str, Any]:
-    return {n: {"points": len(v), "from": float(v[0]), "to": float(v[-1])} for n, v in axes.items()}
+def _axes(grid: Grid) -> dict[str, Any]:
+    return {
+        name: {"points": len(values), "from": float(values[0]), "to": float(values[-1])}
+        | ({"period": grid.periodic[name]} if name in grid.periodic else {})
+        for name, values in grid.axes.items()
+    }
 
 
 def _count(scenarios: dict[str, Any]) -> int:

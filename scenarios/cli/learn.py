@@ -73,6 +73,7 @@ def _training(source: Source) -> dict[str, Any]:
             )
         axes = source.grid.axes.items()
         arguments["situations"] = {name: (values[0], values[-1]) for name, values in axes}
+        arguments.setdefault("periodic", source.grid.periodic)
     return arguments
 
 

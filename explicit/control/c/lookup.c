@@ -14,7 +14,7 @@ typedef struct {
     double givens[GIVENS];
     uint32_t first;        /* the node at the lowest corner of the cell */
     int between;           /* on how many axes the state lies between two nodes */
-    uint32_t stride[AXES]; /* on those axes */
+    uint32_t stride[AXES]; /* on those axes; modulo 2^32, since a periodic one leads back */
     double fraction[AXES];
     int outside[GIVENS], clamped;
 } Cell;
@@ -64,7 +64,13 @@ static void find_cell(const double *state, const double *parameters, Cell *cell)
     for (int axis = 0; axis < AXES; ++axis) {
         const double *values = axis_values + axis_start[axis];
         const uint32_t last = axis_start[axis + 1] - axis_start[axis] - 1;
-        const double x = clipped(reduced[axis_given[axis]], values[0], values[last]);
+        const int wraps = HAS_PERIODS && axis_wraps[axis]; /* its last value is its first node */
+        double x = reduced[axis_given[axis]];
+        if (wraps) {
+            x = fmod(clipped(x, -DBL_MAX, DBL_MAX) - values[0], values[last] - values[0]);
+            x += values[x < 0 ? last : 0];
+        }
+        x = clipped(x, values[0], values[last]);
         uint32_t below = 0;
         for (uint32_t above = last; above - below > 1;) {
             const uint32_t middle = below + (above - below) / 2;
@@ -72,10 +78,11 @@ static void find_cell(const double *state, const double *parameters, Cell *cell)
         }
         const double fraction =
             last ? (x - values[below]) / (values[below + 1] - values[below]) : 0;
+        const uint32_t next = wraps && below + 1 == last ? 0 : below + 1;
         if (fraction >= 1 - 1e-9) {
-            ++below;
+            below = next;
         } else if (fraction > 1e-9) {
-            cell->stride[cell->between] = axis_stride[axis];
+            cell->stride[cell->between] = (next - below) * axis_stride[axis];
             cell->fraction[cell->between++] = fraction;
         }
         cell->first += below * axis_stride[axis];

@@ -1,6 +1,5 @@
 """The periods and the symmetry that the user declares, checked and made into one reduction."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
@@ -15,24 +14,10 @@ from robust.uncertainty import Region
 
 from ...build import require_invariance
 from ...library import Domain, Grid
-from ...symmetry import Reduction, Symmetries, Symmetry
+from ...symmetry import Reduction, Symmetries
 from .situations import Exercise
 
 _TIMES = 8
-
-
-class _Periodic(Symmetry):
-    """Moves each of some givens by whole periods, to within half a period of zero."""
-
-    def __init__(self, periods: dict[str, float]) -> None:
-        def wrap(now: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-            return {
-                label: values[label] - period * ca.floor(now[label] / period + 0.5)
-                for label, period in periods.items()
-            }
-
-        super().__init__(wrap)
-        self._text = f"periodic={periods}"
 
 
 class Invariance:
@@ -51,10 +36,7 @@ class Invariance:
         pairs = zip(model.givens.labels, self.periods.tolist(), strict=True)
         self.periodic = {label: period for label, period in pairs if not np.isnan(period)}
         self.symmetry: str = Reduction.of(model, symmetry).stored["text"]
-        chain: list[Any] = list(symmetry) if isinstance(symmetry, list | tuple) else [symmetry]
-        if self.periodic:  # wrapped first, a mirror halves the circle rather than the line
-            chain.insert(0, _Periodic(self.periodic))
-        self.reduction = Reduction.of(model, chain)
+        self.reduction = Reduction.of(model, symmetry, self.periodic)
         self.unrestorer = _inverse(self.reduction.restorer)
 
     def require_true(
