@@ -12,20 +12,32 @@ from explicit import Grid, Mirror
 from ocp import Problem
 from robust import Box
 
-__all__ = ["BUOYS", "HARBOUR", "PREFERENCE", "grid", "problem", "symmetry", "uncertainty"]
+__all__ = [
+    "BUOYS",
+    "HARBOUR",
+    "PREFERENCE",
+    "SCALES",
+    "STEP",
+    "grid",
+    "problem",
+    "symmetry",
+    "uncertainty",
+]
 
 BUOYS = ((0.0, 0.0, 1.0), (3.0, 1.6, 0.8), (3.0, -1.6, 0.8))
 """The x, y and radius of each."""
 HARBOUR = (7.0, 0.0)
 PREFERENCE = (0.7, 0.3)
+SCALES = (60.0, 2.0)
+"""Of `time` and of `risk`."""
+STEP = 0.5
 
-_HORIZON, _STEPS = 6.0, 12
 _NOISE = 0.1  # metres by which the measured position may be off, across the course
 
 
-def problem() -> Problem:
+def problem(*, steps: int = 12) -> Problem:
     """The boat's problem. `time` is the distance left to go, and `risk` the nearness of buoys."""
-    boat = Problem(horizon=_HORIZON, steps=_STEPS, substeps=1)
+    boat = Problem(horizon=steps * STEP, steps=steps, substeps=1)
     x, y, heading = boat.state("x"), boat.state("y"), boat.state("heading")
     speed, turn = boat.control("speed", bounds=(0, 1.2)), boat.control("turn", bounds=(-0.8, 0.8))
     boat.dynamics(x=speed * ca.cos(heading), y=speed * ca.sin(heading), heading=turn)
@@ -37,8 +49,10 @@ def problem() -> Problem:
         risk += 4 / (1 + squared) ** 2  # 1 at the buoy's edge
     to_go = ca.sqrt((x - HARBOUR[0]) ** 2 + (y - HARBOUR[1]) ** 2 + 0.25)
     steering = 0.1 * turn**2
-    boat.minimize("time", running=to_go + steering, terminal=2 * to_go, scale=60.0, reference=0.0)
-    boat.minimize("risk", running=risk + steering, scale=2.0, reference=0.0)
+    boat.minimize(
+        "time", running=to_go + steering, terminal=2 * to_go, scale=SCALES[0], reference=0
+    )
+    boat.minimize("risk", running=risk + steering, scale=SCALES[1], reference=0)
     return boat
 
 

@@ -18,7 +18,7 @@ def study(
     out: Folder = Path("out"),
     as_json: common.AsJson = False,
 ) -> None:
-    """Reproduce a study of the paper. Its files go to OUT/NAME."""
+    """Repeat a study of the paper, or of the boat (basins). Its files go to OUT/NAME."""
     if name not in (*STUDIES, "all"):
         raise ValueError(f"Unknown study {name!r}. Choose from: {', '.join(STUDIES)}, all.")
     names = STUDIES if name == "all" else (name,)

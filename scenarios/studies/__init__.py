@@ -1,4 +1,4 @@
-"""The studies of the paper: the analyses of `robust` and `explicit` on its problems."""
+"""Studies: the analyses of `robust` and `explicit` on the paper's problems, and on the boat."""
 
 import importlib
 
@@ -13,6 +13,7 @@ _MODULES = {
     "landscape": "attractors",
     "uncertainty": "uncertainty",
     "sensitivity": "sensitivity",
+    "basins": "basins",
 }
 STUDIES = tuple(_MODULES)
 
