@@ -9,7 +9,7 @@ from .blending import worst_cases
 from .grid import Indices
 from .store import Store
 
-_SAMPLES = 256
+_SAMPLES = 128
 
 
 def axis_errors(store: Store) -> dict[str, float]:
