@@ -1,1 +1,1 @@
-"""Ready problems and the command line: `scenarios.car`, `scenarios.tracks`, `scenarios.lap`."""
+"""Ready problems and the command line: `car`, `boat`, `reactor`, `tracks` and `lap`."""

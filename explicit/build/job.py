@@ -58,7 +58,9 @@ class Job:
 
     def off_grid_points(self) -> Array:
         """Random points of the grid's range, at which to measure what interpolation loses."""
-        shape = min(self.chunk_nodes, _OFF_GRID_POINTS), len(self.grid.axes)
+        # Polishing them must not take longer than the grid itself.
+        most = max(self.grid.size // 4, _CHUNK_NODES[0]) if self.polisher else self.chunk_nodes
+        shape = min(most, _OFF_GRID_POINTS), len(self.grid.axes)
         return np.random.default_rng(self.search.seed).uniform(*grid_range(self.grid), shape)
 
     def require_ordered_bounds(self) -> None:

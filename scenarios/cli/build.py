@@ -53,7 +53,8 @@ def build(
             workers=workers,
             executor=executor,
         )
-    common.report(describe_library(library) | {"seconds": time.perf_counter() - began}, as_json)
+    seconds = time.perf_counter() - began
+    common.report(describe_library(library) | {"seconds": seconds}, as_json)
 
 
 def _client(scheduler: str | None) -> Any:

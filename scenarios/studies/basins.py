@@ -21,7 +21,7 @@ _ARRIVED = 0.5  # metres from the harbour
 
 
 def run(quick: bool) -> Report:
-    problem, noise = boat.problem(), boat.uncertainty()
+    problem, noise = boat.problem(steps=2) if quick else boat.problem(), boat.uncertainty()
     library = build_library(
         problem,
         noise,
@@ -36,7 +36,7 @@ def run(quick: bool) -> Report:
         "hybrid": HybridMPC(problem, library, solver=solver),
     }
     across = np.linspace(-_WIDEST, _WIDEST, 1 if quick else _STARTS)
-    duration = 2.0 if quick else _DURATION
+    duration = 1.0 if quick else _DURATION
     whole_run = boat.problem(steps=round(duration / boat.STEP))
     cases = [(one, method, y) for one in _PREFERENCES for method in controllers for y in across]
     rows, runs = [], []

@@ -49,6 +49,7 @@ def test_a_file_of_format_3_opens_whole_and_wraps_around():
         assert library.plot("a").axes[0].lines[0].get_xdata()[-1] == 0.5 + TURN
 
 
+@pytest.mark.slow
 def test_a_mirror_halves_the_circle(tmp_path):
     half = np.linspace(0, np.pi, 4)
     grid, path = Grid(a=half, periodic={"a": TURN}), tmp_path / "half.h5"

@@ -57,28 +57,27 @@ def test_a_worker_polishes_as_this_process_does():
 def test_near_a_pendulums_top_no_node_is_worse_than_a_local_solve_and_a_lookup_holds_it_up():
     problem = Problem(horizon=4.0, steps=20, substeps=2)
     a, w, u = problem.state("a"), problem.state("w"), problem.control("u", bounds=(-2.5, 2.5))
-    problem.dynamics(a=w, w=-5.886 * ca.sin(a) - 0.1 * w + u)
-    down = 1 + ca.cos(a)
+    problem.dynamics(a=w, w=5.886 * ca.sin(a) - 0.1 * w + u)
+    down = 1 - ca.cos(a)
     problem.minimize("down", running=down, terminal=2 * down + 0.2 * w**2, scale=5, reference=0)
     problem.minimize("effort", running=u**2, scale=40, reference=0)
-    grid = Grid(
-        a=np.linspace(-np.pi, np.pi, 25), w=np.linspace(-1.5, 1.5, 5), periodic={"a": 2 * np.pi}
-    )
+    near = np.array([-1, -0.5, -0.25, -0.1, -0.04, 0, 0.04, 0.1, 0.25, 0.5, 1])
+    grid = Grid(a=0.7 * near % (2 * np.pi), w=1.6 * near, periodic={"a": 2 * np.pi})
     library = build_library(
         problem, None, grid, search=Evolution(polish=True), workers=1, progress=False
     )
     weights = np.array([0.8, 0.2])
     online = RobustMPC(problem, preference=weights, method="multiple_shooting")
-    for angle in grid.axes["a"][[0, 1, 2, -2, -1]]:
-        for speed in grid.axes["w"]:
+    for angle in grid.axes["a"][::2]:
+        for speed in grid.axes["w"][::2]:
             online.reset()
             now = {"a": angle, "w": speed}
             local = (online.step(now).outcomes * weights / [5, 40]).max()
             stored = (library.front(now).worst_case * weights / [5, 40]).max(axis=1)
             assert stored.min() <= local + 1e-3
-    for start in (np.pi - 0.15, np.pi + 0.3):
+    for start in (-0.15, 0.3):
         run = simulate(ExplicitMPC(problem, library), {"a": start, "w": 0}, 10, preference=weights)
-        assert run["a"][-10:] == pytest.approx(np.pi, abs=0.01)
+        assert run["a"][-10:] == pytest.approx(0, abs=0.01)
 
 
 def test_the_interpolation_loss_is_bounded_where_every_optimum_is_zero():
