@@ -62,8 +62,11 @@ class Lookup:
         aim = Aim(preference, around.mean_frame(frame))
         rivals = list(map(admit, around.nearest_picks(preference, frame, MOST_RIVALS)))
         rank = aim.rank(situation.roll_out(best))
+        # Between nodes of an unstable plant every rollout diverges, and its cost says nothing.
+        promised = (0.0, float(aim.merit(around.promised(preference, frame)[None])))
         for rival in rivals + ([last.decision] if last else []):
-            if _is_clearly_better(own := aim.rank(situation.roll_out(rival)), rank):
+            own = aim.rank(situation.roll_out(rival))
+            if _is_clearly_better(own, rank) and (rank[0] or not _is_clearly_better(promised, own)):
                 best, rank = rival, own
         return best
 

@@ -116,12 +116,20 @@ class Neighbourhood:
         ideal = self._weights @ self._corners.min(axis=1)
         return frame.filled(ideal, np.where(spread > 0, spread, 1.0))
 
+    def promised(self, preference: Array, frame: Frame) -> Array:
+        """The largest worst case of each objective that the picks have at their own nodes."""
+        chosen = self._chosen(preference, frame)
+        return self._corners[np.arange(len(chosen)), chosen][self._weights > 0].max(axis=0)
+
     def _picks(self, preference: Array, frame: Frame) -> Array:
+        chosen = self._chosen(preference, frame)
+        return self._plans[np.arange(len(chosen)), chosen]
+
+    def _chosen(self, preference: Array, frame: Frame) -> np.ndarray:
         outcomes = self._corners[:, :, None]
         merits = Aim(preference, frame.spanning(outcomes)).merit(outcomes)
         least = merits.min(axis=1, keepdims=True)
-        chosen = (merits <= least + TIE * (1 + np.abs(least))).argmax(axis=1)
-        return self._plans[np.arange(len(chosen)), chosen]
+        return (merits <= least + TIE * (1 + np.abs(least))).argmax(axis=1)
 
     def _restored(self, plan: Array) -> Array:
         return np.nan_to_num(self._reduction.restore(self._givens, plan))

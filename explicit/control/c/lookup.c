@@ -139,7 +139,7 @@ typedef struct {
 
 /* The weighted sums over a cell's corners, and its heaviest picks, the heaviest first. */
 typedef struct {
-    double weight, plan[PLAN];
+    double weight, plan[PLAN], promised[OBJECTIVES];
     Frame frame;
     Pick picks[MOST_RIVALS];
     int count;
@@ -167,6 +167,7 @@ static void add_pick(Sums *sums, Pick pick, const Frame *frame) {
 static void add_corners(void *source, const Cell *cell, const Frame *frame,
                         const double *preference, uint32_t spurned, Sums *sums) {
     memset(sums, 0, sizeof *sums);
+    for (int i = 0; i < OBJECTIVES; ++i) sums->promised[i] = -INFINITY;
     for (uint32_t corner = 0; corner >> cell->between == 0; ++corner) {
         uint32_t node = cell->first;
         double product = 1, square = 0;
@@ -187,6 +188,9 @@ static void add_corners(void *source, const Cell *cell, const Frame *frame,
         const size_t entry = preferred_entry(own, preference, record, count);
         const double weight = MULTILINEAR || !cell->between ? product : 1 / sqrt(square);
         add_pick(sums, (Pick){record, count * OBJECTIVES + entry * PLAN, weight}, &own);
+        for (int i = 0; i < OBJECTIVES; ++i)
+            sums->promised[i] = larger(sums->promised[i],
+                                       stored_value(record, entry * OBJECTIVES + (size_t)i, i));
     }
 }
 
@@ -201,6 +205,7 @@ static void list_rivals(const Cell *cell, const Sums *sums, Rivals *rivals) {
     for (int i = 0; i < OBJECTIVES; ++i) {
         rivals->frame.reference[i] = sums->frame.reference[i] / sums->weight;
         rivals->frame.scale[i] = sums->frame.scale[i] / sums->weight;
+        rivals->promised[i] = sums->promised[i];
     }
     fill_zero_scales(&rivals->frame);
     for (rivals->count = 0; rivals->count < sums->count; ++rivals->count) {

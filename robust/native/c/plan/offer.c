@@ -4,6 +4,7 @@
 typedef struct {
     int count;
     Frame frame;
+    double promised[OBJECTIVES]; /* the most that they cost where they were made */
     double plans[MOST_RIVALS][PLAN];
 } Rivals;
 
