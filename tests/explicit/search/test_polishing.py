@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from explicit import Evolution, ExplicitMPC, Grid, build_library
+from explicit import Evolution, ExplicitMPC, Grid, Mirror, build_library
 from explicit.search import local_solvers
 from ocp import Problem, simulate
 from robust import RobustMPC, efficient_set
@@ -61,10 +61,17 @@ def test_near_a_pendulums_top_no_node_is_worse_than_a_local_solve_and_a_lookup_h
     down = 1 - ca.cos(a)
     problem.minimize("down", running=down, terminal=2 * down + 0.2 * w**2, scale=5, reference=0)
     problem.minimize("effort", running=u**2, scale=40, reference=0)
-    near = np.array([-1, -0.5, -0.25, -0.1, -0.04, 0, 0.04, 0.1, 0.25, 0.5, 1])
-    grid = Grid(a=0.7 * near % (2 * np.pi), w=1.6 * near, periodic={"a": 2 * np.pi})
+    speeds = np.array([0.08, 0.2, 0.4, 0.7, 1.1, 1.6])
+    angles = [0, 0.03, 0.08, 0.16, 0.28, 0.45, 0.7]
+    grid, mirror = Grid(a=angles, w=[*-speeds, 0, *speeds]), Mirror("a", "w", "u")
     library = build_library(
-        problem, None, grid, search=Evolution(polish=True), workers=1, progress=False
+        problem,
+        None,
+        grid,
+        symmetry=mirror,
+        search=Evolution(polish=True),
+        workers=1,
+        progress=False,
     )
     weights = np.array([0.8, 0.2])
     online = RobustMPC(problem, preference=weights, method="multiple_shooting")
@@ -75,9 +82,11 @@ def test_near_a_pendulums_top_no_node_is_worse_than_a_local_solve_and_a_lookup_h
             local = (online.step(now).outcomes * weights / [5, 40]).max()
             stored = (library.front(now).worst_case * weights / [5, 40]).max(axis=1)
             assert stored.min() <= local + 1e-3
-    for start in (-0.15, 0.3):
-        run = simulate(ExplicitMPC(problem, library), {"a": start, "w": 0}, 10, preference=weights)
-        assert run["a"][-10:] == pytest.approx(0, abs=0.01)
+    # "best" can let it fall from 0.3, which is near the most that the motor holds.
+    for blend, start in (("multilinear", -0.15), ("multilinear", 0.3), ("best", -0.15)):
+        mpc = ExplicitMPC(problem, library, blend=blend)
+        run = simulate(mpc, {"a": start, "w": 0}, 10, preference=weights)
+        assert run["a"][-10:] == pytest.approx(0, abs=0.01), (blend, start)
 
 
 def test_the_interpolation_loss_is_bounded_where_every_optimum_is_zero():
