@@ -3,7 +3,7 @@
 from .compiled import CompiledFunction, atomic_write, cache_directory, require_compiler
 from .estimation import ExtendedKalmanFilter, Fit, MovingHorizonEstimator, fit
 from .loop import Run, simulate
-from .model import Free, Problem
+from .model import Free, Problem, lookup_table, smooth_abs, smooth_max, smooth_min, smooth_norm
 from .solver import Solution, SolveError, solve
 from .transcription import Collocation
 
@@ -21,7 +21,12 @@ __all__ = [
     "atomic_write",
     "cache_directory",
     "fit",
+    "lookup_table",
     "require_compiler",
     "simulate",
+    "smooth_abs",
+    "smooth_max",
+    "smooth_min",
+    "smooth_norm",
     "solve",
 ]

@@ -10,6 +10,7 @@ from .conditions import (
     read_weights,
 )
 from .expressions import Expression, depends, foreign_symbols, is_infinite, owned, positive_part
+from .functions import lookup_table, smooth_abs, smooth_max, smooth_min, smooth_norm
 from .integrators import collocation_element
 from .limits import Limit
 from .problem import Problem
@@ -39,6 +40,7 @@ __all__ = [
     "dynamics_of",
     "foreign_symbols",
     "is_infinite",
+    "lookup_table",
     "model_of",
     "over_horizon",
     "owned",
@@ -46,5 +48,9 @@ __all__ = [
     "read_conditions",
     "read_weights",
     "require_unedited",
+    "smooth_abs",
+    "smooth_max",
+    "smooth_min",
+    "smooth_norm",
     "stack",
 ]

@@ -15,7 +15,8 @@ Expression: TypeAlias = ca.SX | ca.DM | ArrayLike | Sequence[ca.SX | float]
 
 USE_CASADI_MATH = (
     "Python's math functions and float() cannot take a symbol: "
-    "write casadi.sin(x) for math.sin(x), and likewise for the others."
+    "write casadi.sin(x) for math.sin(x), and likewise for the others. "
+    "For a table, use ocp.lookup_table."
 )
 
 

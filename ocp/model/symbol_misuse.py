@@ -17,7 +17,8 @@ from .expressions import USE_CASADI_MATH
 _USE_CASADI_BRANCHES = (
     "A symbol has no truth value, so `if`, `and`, `or`, max(), min() and chained comparisons "
     "cannot take it. Write casadi.if_else(condition, a, b), casadi.fmax(a, b) or "
-    "casadi.fmin(a, b), and give each side of a <= x <= b its own constraint."
+    "casadi.fmin(a, b), and give each side of a <= x <= b its own constraint. Solvers do "
+    "better without a kink: see ocp.smooth_max, smooth_min and lookup_table."
 )
 
 _watched: weakref.WeakValueDictionary[int, ca.SX] = weakref.WeakValueDictionary()

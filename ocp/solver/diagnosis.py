@@ -19,7 +19,10 @@ _ADVICE = {
     "Diverging_Iterates": "The cost seems unbounded: bound the controls, or check the signs.",
     OUT_OF_TIME: "Allow more time, or use fewer steps or scenarios.",
 }
-_GENERAL_ADVICE = "Give a better guess=, smooth any kink in the model, or try another method=."
+_GENERAL_ADVICE = (
+    "Give a better guess=, smooth any kink in the model (ocp.smooth_abs, smooth_max, smooth_min, "
+    "smooth_norm, lookup_table), or try another method=."
+)
 
 
 class SolveError(RuntimeError):
@@ -94,7 +97,7 @@ def explain_not_finite(situation: Situation, start: Start, where: str = "at the 
                 name, place = found
                 return (
                     f"{name[0].upper()}{name[1:]} {fault} {where}, {place}. Give a guess= where "
-                    "it is smooth, or guard it, as in sqrt(x + 1e-9)."
+                    "it is smooth, or guard it, as in sqrt(x + 1e-9) or ocp.smooth_norm."
                 )
     if np.isfinite(rolled).all():
         return ""

@@ -231,7 +231,7 @@ class NativeStepper:
         if status == Status.LEAST_VIOLATION:
             return Choice(found, False, f"infeasible, so using the least violation: {violated}")
         if status == Status.STALLED:
-            cause = "stalled, perhaps at a kink of the model"
+            cause = "stalled, perhaps at a kink of the model (see ocp.smooth_abs and smooth_max)"
         elif clock.perf_counter() > deadline:
             cause = "stopped at the time limit"
         else:

@@ -24,7 +24,7 @@ def require_expressible(model: Model, user: str) -> None:
     if found := model.built_once("inexpressible", lambda: _inexpressible(model)):
         raise ValueError(
             f"{user} cannot take {found}. Write it with arithmetic, casadi.if_else, elementary "
-            "functions and small lookup tables, or stay in Python with solver='ipopt'."
+            "functions and ocp.lookup_table, or stay in Python with solver='ipopt'."
         )
 
 
