@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array
-from ..model import Expression, Group, Point, Problem, Variable, depends, stack
+from ..model import Expression, Group, Point, Problem, depends, stack
 from .periods import period_of
 from .unknowns import Unknowns
 
@@ -38,9 +38,7 @@ class Outputs:
         columns = {
             name: problem.statement.owned(f"The output {name!r}", y) for name, y in outputs.items()
         }
-        self.group = Group(
-            Variable(name, y, y, y, np.ones(y.numel()), None) for name, y in columns.items()
-        )
+        self.group = Group.of_expressions(columns)
         periods = checks.place(
             "The period of", "output", checks.named("periodic", periodic), self.group.places
         )

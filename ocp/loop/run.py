@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..checks import Array
+from ..compiled import passing_signals
 from ..model import Model, Point
 from ..solver import Signals
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Run(Signals):
-    """The plant's true states and the applied inputs, by name: `run["x"]`.
+    """The plant's true states and outputs, and the applied inputs, by name: `run["x"]`.
 
     Attributes
     ----------
@@ -39,15 +40,14 @@ class Run(Signals):
         measured: list[dict[str, Array]],
         arrived: bool,
     ) -> None:
-        states, algebraics, inputs, _, parameters, time, _ = map(
-            np.array, zip(*points, strict=True)
-        )
-        inputs = inputs if model.linear_inputs else inputs[:-1]
-        super().__init__(model, time, np.hstack([states, algebraics]), inputs)
+        along = Point(*map(np.array, zip(*points, strict=True)))
+        inputs = along.control if model.linear_inputs else along.control[:-1]
+        with passing_signals():
+            super().__init__(model, along.time, np.column_stack(along), inputs)
         self.steps = steps
         self.success = all(step.success for step in steps)
         self.measured = {name: np.array([node[name] for node in measured]) for name in measured[0]}
-        self.parameters = model.parameters.split(parameters)
+        self.parameters = model.parameters.split(along.parameter)
         self.arrived = arrived
         self._applied, self.points = applied, points
 

@@ -104,6 +104,15 @@ class Problem:
         """The names of the objectives, in the order of weights, preferences and outcomes."""
         return tuple(objective.name for objective in self.statement.objectives)
 
+    def __getitem__(self, name: str) -> ca.SX:
+        """A declared symbol or output."""
+        named = self.statement.named()
+        if name not in named:
+            raise KeyError(str(checks.unknown("variable", name, named)))
+        return ca.SX(named[name])
+
+    __iter__ = None  # or Python would try problem[0], problem[1], ...
+
     def state(
         self,
         name: str,
@@ -162,6 +171,13 @@ class Problem:
     def parameter(self, name: str, *, size: int = 1, default: ArrayLike | None = None) -> ca.SX:
         """Declare a value that is given at run time, constant or varying over the horizon."""
         return self._add("parameter", self._variable(name, size, None, 1.0, default))
+
+    def output(self, name: str, expression: Expression) -> ca.SX:
+        """Name an expression, which solutions, steps and runs then give and plot. Returns it."""
+        self._check_name(name)
+        self.statement.outputs[name] = self.statement.owned(f"The output {name!r}", expression)
+        self.statement.revision += 1
+        return self[name]
 
     def rate(self, control: ca.SX) -> ca.SX:
         """The symbol for the change of `control` per unit time.
@@ -255,6 +271,17 @@ class Problem:
         self.statement.revision += 1
         return ca.SX(variable.symbol)  # a copy: SX can be assigned into
 
+    def _check_name(self, name: str) -> None:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
+        if name == "t":
+            raise ValueError("The name 't' is taken by time: use problem.time, or another name.")
+        for kind in self.statement.variables:
+            if name in self.statement.names(kind):
+                raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
+        if name in self.statement.outputs:
+            raise ValueError(f"The name {name!r} is already taken by an output: choose another.")
+
     def _variable(
         self,
         name: str,
@@ -263,13 +290,7 @@ class Problem:
         scale: ArrayLike | None,
         default: ArrayLike | None,
     ) -> Variable:
-        if not isinstance(name, str) or not name.isidentifier():
-            raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
-        if name == "t":
-            raise ValueError("The name 't' is taken by time: use problem.time, or another name.")
-        for kind in self.statement.variables:
-            if name in self.statement.names(kind):
-                raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
+        self._check_name(name)
         size = checks.integer(f"The size of {name!r}", size, most=MAX_SIZE)
         what = f"The scale of {name!r}"
         scales = np.full(size, np.nan) if scale is None else checks.vector(what, scale, size)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
+from ..checks import Array
 from . import integrators
 from .expressions import depends
 from .limits import Limit, collect_limits, varying_control_bounds
@@ -75,6 +76,27 @@ class Model(System):
     def step(self) -> ca.Function:
         """(point, control at the end) -> (next state, its algebraics, the interval's costs)."""
         return self.built_once("step", lambda: integrators.step_function(self))
+
+    def outputs_at(self, points: Array) -> Array:
+        """The outputs at each row of `points`, which has the parts of a `Point` end to end."""
+        if not self.outputs.size:
+            return np.empty((len(points), 0))
+        function = self.built_once(
+            "outputs", lambda: ca.Function("outputs", [stack(self.point)], [self.outputs.symbols])
+        )
+        return function(points.T).full().T
+
+    @property
+    def held_signals(self) -> tuple[str, ...]:
+        """The names of the controls and outputs that jump from step to step."""
+        return self.built_once("held signals", self._held_signals)
+
+    def _held_signals(self) -> tuple[str, ...]:
+        if self.linear_inputs:
+            return ()
+        inputs = stack([self.point.control, self.point.rate])
+        outputs = (one.name for one in self.outputs if depends(one.symbol, inputs).any())
+        return (*self.controls.slices, *outputs)
 
     @cached_property
     def centred_rows(self) -> ca.Function:

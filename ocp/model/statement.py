@@ -86,6 +86,7 @@ class Statement:
     residuals: dict[str, ca.SX] = field(default_factory=dict)
     objectives: list[Objective] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
+    outputs: dict[str, ca.SX] = field(default_factory=dict)
     revision: int = 0
     snapshot: Any = None
     """The model that was last made of this. It is left out of copies."""
@@ -105,6 +106,11 @@ class Statement:
 
     def names(self, kind: str) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.variables[kind])
+
+    def named(self) -> dict[str, ca.SX]:
+        """The symbols and the outputs that the user has named."""
+        kinds = ("state", "algebraic", "control", "parameter")
+        return {one.name: one.symbol for k in kinds for one in self.variables[k]} | self.outputs
 
     def symbols(self, *kinds: str) -> ca.SX:
         return stack(variable.symbol for kind in kinds for variable in self.variables[kind])

@@ -42,6 +42,7 @@ class System:
         self.controls = Group(statement.variables["control"])
         self.rates = Group(statement.variables["rate"])
         self.parameters = Group(statement.variables["parameter"])
+        self.outputs = Group.of_expressions(statement.outputs)
         self.objectives = tuple(statement.objectives)
         self._require_complete(statement)
 

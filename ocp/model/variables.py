@@ -1,6 +1,6 @@
 """Named variables, and where each sits in the flat vector of its kind."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import casadi as ca
@@ -61,6 +61,11 @@ class Group:
         for variable in self:
             if variable.default is not None:
                 self.defaults[self.slices[variable.name]] = variable.default
+
+    @classmethod
+    def of_expressions(cls, columns: Mapping[str, ca.SX]) -> "Group":
+        """Named expressions, which then stand as its `symbols`."""
+        return cls(Variable(name, y, y, y, np.ones(y.numel()), None) for name, y in columns.items())
 
     def __getstate__(self) -> bytes:
         return pickled_with_symbols(vars(self))

@@ -8,7 +8,14 @@ from .ipopt import OUT_OF_TIME, Options, read_options, require_accepted
 from .judge import USELESS, Verdict, difficulty, judge
 from .nlp import typical_size
 from .nominal_solve import solve
-from .solution import Signals, Solution, by_objective, describe_choices
+from .solution import (
+    Signals,
+    Solution,
+    by_objective,
+    describe_choices,
+    plot_signals,
+    scenario_signals,
+)
 from .tuning import Held, Leeway, Tuner
 
 __all__ = [
@@ -37,10 +44,12 @@ __all__ = [
     "explain_not_finite",
     "held_still",
     "judge",
+    "plot_signals",
     "read_guess",
     "read_options",
     "require_accepted",
     "scattered",
+    "scenario_signals",
     "solve",
     "start_from",
     "typical_size",

@@ -22,8 +22,10 @@ _UNMOVED, _NUDGE = 1e-8, 0.03
 def read_guess(situation: Situation, guess: Guess) -> Start:
     """A start from the user's `guess`. States that it leaves out follow from its controls."""
     model = situation.model
-    groups = (model.controls, model.states, model.algebraics)
-    named = check_names(model, guess, "guess", groups, "variable in the guess")
+    groups = (model.controls, model.states, model.algebraics, model.outputs)
+    given = check_names(model, guess, "guess", groups, "variable in the guess")
+    # An earlier result brings its outputs along, which follow from the rest.
+    named = {name: value for name, value in given.items() if name not in model.outputs}
     decision, duration = situation.actuators.idle(), model.duration
     if model.free_time and isinstance(guess, Solution):
         decision[-1] = duration = float(np.clip(guess.duration, *model.duration_bounds))

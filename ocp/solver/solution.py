@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..model import Model, component_labels
-from ..transcription import Collocation, Situation, Trajectory
+from ..transcription import Collocation, Situation, Trajectory, points_along
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,22 +17,24 @@ if TYPE_CHECKING:
 
 
 class Signals:
-    """States and inputs over time, by name: `result["x"]`.
+    """States, inputs and outputs over time, by name: `result["x"]`.
 
     Attributes
     ----------
     time
-        The time of each node. States have a value at each, held inputs at all but the last.
+        The time of each node. Held inputs have a value at all but the last, the rest at each.
     """
 
-    def __init__(self, model: Model, time: Array, variables: Array, inputs: Array) -> None:
+    def __init__(self, model: Model, time: Array, points: Array, inputs: Array) -> None:
+        """`points` has a row for each node: the parts of a `Point`, end to end."""
         self.time = time
         # No model is kept, so that a result is plain numbers and can be pickled.
-        self._held = () if model.linear_inputs else tuple(model.controls.slices)
+        self._held = model.held_signals
         self._signals = (
-            model.states.split(variables)
-            | model.algebraics.split(variables[:, model.states.size :])
+            model.states.split(points)
+            | model.algebraics.split(points[:, model.states.size :])
             | model.controls.split(inputs)
+            | model.outputs.split(model.outputs_at(points))
         )
 
     def __getitem__(self, name: str) -> Array:
@@ -48,33 +50,14 @@ class Signals:
         return iter(self._signals.items())
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node: `t`, the states and the inputs, the last of them held on."""
+        """A row for each node: `t`, the states, the inputs (the last held on) and the outputs."""
         import pandas as pd
 
         return pd.DataFrame({"t": self.time} | self._columns())
 
     def plot(self) -> "Figure":
         """A Matplotlib figure with a panel for each variable."""
-        import matplotlib.pyplot as plt
-
-        columns, variables = self._columns(), self._labels()
-        figure, axes = plt.subplots(
-            len(variables),
-            sharex=True,
-            squeeze=False,
-            layout="constrained",
-            figsize=(7, 0.8 + 1.4 * len(variables)),
-        )
-        for axis, (name, labels) in zip(axes[:, 0], variables.items(), strict=True):
-            for label in labels:
-                style = "steps-post" if name in self._held else "default"
-                axis.plot(self.time, columns[label], drawstyle=style, label=label)
-            if len(labels) > 1:
-                axis.legend(ncols=min(len(labels), 6), fontsize="small")
-            axis.set_ylabel(name)
-            axis.grid(alpha=0.3)
-        axes[-1, 0].set_xlabel("time")
-        return figure
+        return plot_signals(self)
 
     def _labels(self) -> dict[str, list[str]]:
         return {name: component_labels(name, values[0].size) for name, values in self.items()}
@@ -85,6 +68,34 @@ class Signals:
 
     def _padded(self, rows: np.ndarray) -> np.ndarray:
         return rows[np.minimum(np.arange(len(self.time)), len(rows) - 1)]
+
+
+def plot_signals(first: Signals, *others: Signals) -> "Figure":
+    """A panel for each variable of `first`, with thin lines for `others` of the same problem."""
+    import matplotlib.pyplot as plt
+
+    variables = first._labels()
+    figure, axes = plt.subplots(
+        len(variables),
+        sharex=True,
+        squeeze=False,
+        layout="constrained",
+        figsize=(7, 0.8 + 1.4 * len(variables)),
+    )
+    tables = [result._columns() for result in (first, *others)]
+    for axis, (name, labels) in zip(axes[:, 0], variables.items(), strict=True):
+        style = "steps-post" if name in first._held else "default"
+        for label in labels:
+            (line,) = axis.plot(first.time, tables[0][label], drawstyle=style, label=label)
+            thin = {"color": line.get_color(), "linewidth": 0.8, "alpha": 0.45}
+            for other, table in zip(others, tables[1:], strict=True):
+                axis.plot(other.time, table[label], drawstyle=style, **thin)
+        if len(labels) > 1:
+            axis.legend(ncols=min(len(labels), 6), fontsize="small")
+        axis.set_ylabel(name)
+        axis.grid(alpha=0.3)
+    axes[-1, 0].set_xlabel("time")
+    return figure
 
 
 class Solution(Signals):
@@ -111,8 +122,9 @@ class Solution(Signals):
         self.duration = trajectory.duration
         self.objectives = by_objective(model, trajectory.costs[0])
         self.penalty = float(trajectory.penalties[0])
-        times = trajectory.conditions.time + np.linspace(0, self.duration, model.steps + 1)
-        super().__init__(model, times, _within_bounds(trajectory), self.plan)
+        points, variables = points_along(trajectory)[0], _within_bounds(trajectory)
+        points[:, : variables.shape[1]] = variables
+        super().__init__(model, _times(trajectory), points, self.plan)
 
     def __repr__(self) -> str:
         return f"Solution(objectives={self.objectives}{self._how()})"
@@ -121,6 +133,13 @@ class Solution(Signals):
         return "".join(
             f", {key}={self.choices[key]!r}" for key in ("method", "integrator", "substeps")
         )
+
+
+def scenario_signals(found: Trajectory) -> list[Signals]:
+    """The signals of each scenario."""
+    points = points_along(found)
+    plans = [found.plan] * len(points) if found.branches is None else found.branches
+    return [Signals(found.model, _times(found), *pair) for pair in zip(points, plans, strict=True)]
 
 
 def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
@@ -138,6 +157,10 @@ def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
         "scales": situation.scales.by_label(model),
         "error": error,
     }
+
+
+def _times(found: Trajectory) -> Array:
+    return found.conditions.time + np.linspace(0, found.duration, found.model.steps + 1)
 
 
 def _within_bounds(found: Trajectory) -> Array:

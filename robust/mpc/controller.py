@@ -2,8 +2,8 @@
 
 import time as clock
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ocp import Problem, checks
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
 from ocp.model import Conditions, Model, Now, model_of, read_conditions, require_unedited
-from ocp.solver import Start, Tuner, by_objective, describe_choices
+from ocp.solver import Signals, Start, Tuner, by_objective, describe_choices, plot_signals
 from ocp.transcription import (
     Situation,
     Trajectory,
@@ -20,12 +20,18 @@ from ocp.transcription import (
 
 from ..minmax import Frame, read_preference
 from .memory import Memory
+from .prediction import Prediction
 from .setup import Setup
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
     """A controller's answer.
+
+    `step["x"]` is the prediction of a state, an input or an output: (scenario, node).
 
     Attributes
     ----------
@@ -71,6 +77,26 @@ class Step:
     overrun: bool
     seconds: float
     choices: dict[str, Any] = field(default_factory=dict)
+    _prediction: Prediction | None = field(default=None, repr=False)
+
+    def __getitem__(self, name: str) -> Array:
+        return np.array([scenario[name] for scenario in self._scenarios()])
+
+    __iter__ = None  # or Python would try step[0], step[1], ...
+
+    @property
+    def time(self) -> Array:
+        """The time of each node of the prediction."""
+        return self._scenarios()[0].time
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the prediction, with the nominal scenario in bold."""
+        return plot_signals(*self._scenarios())
+
+    def _scenarios(self) -> list[Signals]:
+        if self._prediction is None:
+            raise ValueError("This step has no prediction, since no controller made it.")
+        return self._prediction.scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,6 +225,7 @@ class Controller(ABC):
         status += self._remarks_on(found.model)
         self._remember(choice, situation)
         choices = describe_choices(situation, verdict.accuracy.error)
+        kept = replace(found, duals=None)  # a run keeps every step
         seconds = clock.perf_counter() - began
         overrun = seconds > self.setup.time_limit
         return Step(
@@ -215,6 +242,7 @@ class Controller(ABC):
             overrun=overrun,
             seconds=seconds,
             choices=choices,
+            _prediction=Prediction(lambda: kept),
         )
 
     def _first_model(self, problem: Problem) -> Model:

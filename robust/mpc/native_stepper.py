@@ -27,10 +27,12 @@ from ..native import (
     Request,
     Status,
     evaluate_along,
+    recorded_trajectory,
     require_expressible,
     require_method,
 )
 from .controller import Choice, Step, last_words
+from .prediction import Prediction
 from .setup import Setup, Solving
 
 
@@ -135,6 +137,7 @@ class NativeStepper:
             overrun=overrun,
             seconds=seconds,
             choices=choices,
+            _prediction=Prediction(recorded_trajectory, binding.design, binding.record()),
         )
 
     def choose(

@@ -1,7 +1,7 @@
 """The native solver, and a controller's step around it: the same C in Python and in exports."""
 
 from . import emit
-from .along import evaluate_along
+from .along import evaluate_along, recorded_trajectory
 from .binding import FLAGS, Binding, Offer, Status
 from .options import Options
 from .request import Request
@@ -32,6 +32,7 @@ __all__ = [
     "emit",
     "evaluate_along",
     "header_source",
+    "recorded_trajectory",
     "require_expressible",
     "require_method",
     "shipped",

@@ -4,9 +4,10 @@ import casadi as ca
 
 from ocp.checks import Array
 from ocp.compiled import Buffered
-from ocp.model import Model, Point
+from ocp.model import Conditions, Model, Point
 from ocp.transcription import Horizon, Integration, Layout, Readout, Situation, Trajectory
 
+from .binding import read_record
 from .source import Design
 
 
@@ -30,6 +31,17 @@ def evaluate_along(
     readout, evaluate = design.model.built_once(key, lambda: _build(design, situation.layout))
     values = evaluate(decision, path.ravel(), situation.packed)
     return readout.read(values, situation.conditions, situation.offsets, situation.scales)
+
+
+def recorded_trajectory(design: Design, record: bytes) -> Trajectory:
+    """What C found in the step of a `Binding.record`."""
+    held = read_record(design, record)
+    clock = float(held["time"]), float(held["elapsed"])
+    conditions = Conditions(held["state"], held["parameters"], held["in_force"], *clock)
+    situation = Situation(design.model, conditions, held["offsets"])
+    if design.lifts:
+        return evaluate_along(situation, design, held["decision"], held["path"])
+    return situation.roll_out(held["decision"])
 
 
 def _build(design: Design, layout: Layout) -> tuple[Readout, Buffered]:

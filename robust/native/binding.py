@@ -95,6 +95,17 @@ def _members(design: Design) -> dict[str, _Member]:
     }
 
 
+_RECORDED = ("state", "parameters", "in_force", "time", "elapsed", "offsets", "decision", "path")
+
+
+def read_record(design: Design, record: bytes) -> dict[str, np.ndarray]:
+    """The members in a `Binding.record`."""
+    members = _members(design)
+    shapes = {name: members[name].shape for name in _RECORDED}
+    parts = np.split(np.frombuffer(record), np.cumsum([*map(math.prod, shapes.values())]))
+    return {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=False)}
+
+
 _MEMORIES = ("kept", "controller.memories")
 
 
@@ -132,6 +143,7 @@ class Binding:
             name: np.frombuffer(self._memory, kind, math.prod(shape), place).reshape(shape)
             for (name, (_, shape, kind)), place in zip(members.items(), places, strict=False)
         }
+        self._recorded = [self._views[name].data for name in _RECORDED]
         starts = places[len(members) :]
         self._memories = [
             np.split(self._memory[start : start + length], [scenarios - start])
@@ -147,6 +159,10 @@ class Binding:
 
     def __setitem__(self, name: str, value: Any) -> None:
         self._views[name][...] = value
+
+    def record(self) -> bytes:
+        """A copy of the last step's conditions and result. No other way to copy is as quick."""
+        return b"".join(self._recorded)
 
     def call(self, name: str, *flags: bool) -> int:
         """A function of c/python/binding.c."""
