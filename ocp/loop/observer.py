@@ -9,7 +9,7 @@ from .. import checks
 from ..checks import Array
 from ..compiled import passing_signals
 from ..estimation import Estimator, Outputs, Unknowns
-from ..model import Point, Problem, check_names, model_of
+from ..model import Point, Problem, check_names, dynamics_of
 
 _METHODS = ("reset", "predict", "update")
 
@@ -50,7 +50,7 @@ class UserObserver:
 
     @passing_signals()
     def __init__(self, problem: Problem, estimator: AnyEstimator) -> None:
-        self._estimator, self._model = estimator, model_of(problem)
+        self._estimator, self._model = estimator, dynamics_of(problem)
         if self._model.free_time:
             raise ValueError(
                 "With a free horizon the steps differ in length, which predict() cannot be told. "

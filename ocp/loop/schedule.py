@@ -13,6 +13,11 @@ class Schedule:
     """The parameters among `given`, each a constant, a function of time, a forecast or steps."""
 
     def __init__(self, model: Model, given: Mapping[str, Any]) -> None:
+        if model.accumulators:  # so the run would be made or scored with the model of a plan
+            raise ValueError(
+                "integral() and at_start() start anew with each plan, so a run has no value of "
+                "them to audit or to learn from. Declare a state() instead, or audit one step."
+            )
         self._model = model
         self._values = {
             one.name: self._read(one.name, given.get(one.name, one.default), one.size)

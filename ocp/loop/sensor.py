@@ -8,7 +8,7 @@ from .. import checks
 from ..checks import Array, Numbers
 from ..compiled import passing_signals
 from ..estimation import deviations
-from ..model import Point, Problem, model_of
+from ..model import Point, Problem, dynamics_of
 from .observer import AnyEstimator, observer_of
 from .schedule import Schedule, shifted
 
@@ -39,7 +39,7 @@ class Sensor:
         estimator: AnyEstimator | None,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._model, self._rng = problem, model_of(problem), rng
+        self._problem, self._model, self._rng = problem, dynamics_of(problem), rng
         self._observer = None if estimator is None else observer_of(problem, estimator)
         self._set = noise if isinstance(noise, NoiseSet) else None
         self.estimate: dict[str, Array] = {}

@@ -15,6 +15,7 @@ from ..model import (
     Problem,
     Signal,
     check_names,
+    dynamics_of,
     model_of,
     read_conditions,
 )
@@ -80,7 +81,8 @@ def simulate(
         raise TypeError(f"controller must be a controller such as RobustMPC, got {controller!r}.")
     # Signals are passed piece by piece, since a user's controller or plant may catch their own.
     with passing_signals():
-        model = model_of(controller.problem)
+        model_of(controller.problem)  # which refuses a problem with nothing to control
+        model = dynamics_of(controller.problem)
         now = dict(check_names(model, now))
         system, differences = _read_plant(model, plant)
     duration = model.duration if duration is None else checks.positive("duration", duration)

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from . import expressions, symbol_misuse
+from . import accumulators, expressions, symbol_misuse
 from .expressions import Expression
 from .statement import MAX_STEPS, Constraint, Free, Objective, Statement
 from .variables import Variable
@@ -190,6 +190,19 @@ class Problem:
             raise ValueError(f"rate() takes a control of this problem, got {expression}.")
         return ca.substitute(expression, controls, rates)
 
+    def integral(self, expression: Expression) -> ca.SX:
+        """The integral of `expression` since the start of the horizon, or its sum if `discrete`.
+
+        It serves objectives and constraints. At the end it covers the whole horizon.
+        """
+        integrand = self.statement.over_horizon("The argument of integral()", expression)
+        return accumulators.integral(self.statement, integrand)
+
+    def at_start(self, expression: Expression) -> ca.SX:
+        """An expression of states at the start of the horizon, for objectives and constraints."""
+        states = self.statement.owned("The argument of at_start()", expression)
+        return accumulators.at_start(self.statement, states)
+
     def dynamics(self, /, **derivatives: Expression) -> None:
         """Give each state's time derivative by name, or its next value if `discrete`."""
         self._define("state", "derivative", self.statement.derivatives, derivatives)
@@ -251,7 +264,7 @@ class Problem:
         what = f"Constraint {name!r}"
         if isinstance(relation, bool | np.bool_):
             raise ValueError(f"{what} is just {relation}: it must compare the problem's symbols.")
-        rows = expressions.comparisons(what, self.statement.owned(what, relation))
+        rows = expressions.comparisons(what, self.statement.over_horizon(what, relation))
         at = checks.choice("place of a constraint", at, ("path", "stage", "end"))
         if isinstance(soft, bool):
             raise TypeError(f"soft= of {name!r} must be a penalty, such as soft=100, got {soft}.")
@@ -350,7 +363,9 @@ class Problem:
         if all(part is None for part in parts):
             raise ValueError(f"Objective {name!r} needs running=, terminal= or stage=.")
         running, stage, terminal = [
-            self.statement.owned(f"The {part} cost of {name!r}", 0 if cost is None else cost, 1)
+            self.statement.over_horizon(
+                f"The {part} cost of {name!r}", 0 if cost is None else cost, 1
+            )
             for part, cost in zip(("running", "stage", "terminal"), parts, strict=True)
         ]
         if scale is not None:

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from ..checks import Array
-from . import integrators
+from . import accumulators, integrators
 from .expressions import depends
 from .limits import Limit, collect_limits, varying_control_bounds
 from .problem import Problem
@@ -23,11 +23,20 @@ _building = threading.RLock()
 
 
 class Model(System):
-    """A system with its limits and its integrator, and all that is built from them."""
+    """A system with its limits and its integrator, and all that is built from them.
 
-    def __init__(self, statement: Statement) -> None:
-        super().__init__(statement)
-        self.limits = collect_limits(self, statement.constraints)
+    Attributes
+    ----------
+    accumulators
+        The names of the last states, which stand for integrals and starting values. The model
+        `of_plant` has none.
+    """
+
+    def __init__(self, statement: Statement, of_plant: bool = False) -> None:
+        rewritten = (accumulators.left_out if of_plant else accumulators.as_states)(statement)
+        super().__init__(rewritten)
+        self.accumulators = () if of_plant else statement.names("accumulator")
+        self.limits = collect_limits(self, rewritten.constraints)
         self.all_limits = [*self.limits, *varying_control_bounds(self)]
         self.limit_rows = self._rows_of(self.all_limits)
         self.control_bounds = ca.Function(
@@ -38,14 +47,15 @@ class Model(System):
         )
         self._built: dict[object, Any] = {}
         self._statement, self._variants = statement, {self.scheme: self}
+        self._of_plant = of_plant
 
-    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Statement, Scheme]]:
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Statement, Scheme, bool]]:
         """A copy is made anew from the statement, and builds what it needs again."""
         if self.revision != self._statement.revision:
             raise RuntimeError(
                 "The problem was edited after this was built from it. Build it anew."
             )
-        return _snapshot, (self._statement, self.scheme)
+        return _snapshot, (self._statement, self.scheme, self._of_plant)
 
     def integrated_by(self, scheme: Scheme) -> "Model":
         """The same model with another integrator."""
@@ -132,7 +142,7 @@ class Model(System):
 
 def model_of(problem: Problem) -> Model:
     """The model of `problem` as it stands now; the same object until the problem is edited."""
-    model = dynamics_of(problem)
+    model = _snapshot(_statement_of(problem))
     if not model.controls.size:
         raise ValueError("The problem has nothing to decide. Add a control().")
     if not model.objectives:
@@ -141,17 +151,27 @@ def model_of(problem: Problem) -> Model:
 
 
 def dynamics_of(problem: Problem) -> Model:
-    """The same for those who decide nothing, so it may lack controls and objectives."""
+    """The same for those who decide nothing, so it may lack controls and objectives.
+
+    Its states are the user's alone.
+    """
+    return _snapshot(_statement_of(problem), of_plant=True)
+
+
+def _statement_of(problem: Problem) -> Statement:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an ocp.Problem, got {type(problem).__name__}.")
-    return _snapshot(problem.statement)
+    return problem.statement
 
 
-def _snapshot(statement: Statement, scheme: Scheme | None = None) -> Model:
+def _snapshot(statement: Statement, scheme: Scheme | None = None, of_plant: bool = False) -> Model:
     with _building:
         if statement.snapshot is None or statement.snapshot.revision != statement.revision:
             statement.snapshot = Model(statement)
-    return statement.snapshot.integrated_by(scheme) if scheme else statement.snapshot
+    model: Model = statement.snapshot
+    if of_plant and model.accumulators:
+        model = model.built_once("of plant", lambda: Model(statement, of_plant=True))
+    return model.integrated_by(scheme) if scheme else model
 
 
 def require_unedited(problem: Problem, model: Model, built: str) -> None:

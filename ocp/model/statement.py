@@ -9,13 +9,13 @@ import casadi as ca
 import numpy as np
 
 from .. import checks
-from .expressions import Comparison, Expression, owned
+from .expressions import Comparison, Expression, depends, owned
 from .pickling import pickled_with_symbols, unpickled_with_symbols
 from .symbol_misuse import watch
 from .variables import Variable, stack
 
 MAX_STEPS = 100_000
-_KINDS = ("state", "algebraic", "control", "rate", "parameter")
+_KINDS = ("state", "algebraic", "control", "rate", "parameter", "accumulator")
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,10 @@ class Statement:
     objectives: list[Objective] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     outputs: dict[str, ca.SX] = field(default_factory=dict)
+    integrands: dict[str, ca.SX] = field(default_factory=dict)
+    """By the name of the accumulator that integrates each."""
+    ways_back: dict[str, str] = field(default_factory=dict)
+    """By a state's name, that of the accumulator that leads back to where it started."""
     revision: int = 0
     snapshot: Any = None
     """The model that was last made of this. It is left out of copies."""
@@ -116,6 +120,16 @@ class Statement:
         return stack(variable.symbol for kind in kinds for variable in self.variables[kind])
 
     def owned(self, what: str, value: Expression, size: int | None = None) -> ca.SX:
-        """`value` as a column of expressions in these symbols alone."""
+        """`value` as a column of expressions in these symbols alone, at one point in time."""
+        expression, symbols = self.over_horizon(what, value, size), self.symbols("accumulator")
+        if symbols.numel() and depends(expression, symbols).any():
+            raise ValueError(
+                f"{what} uses integral() or at_start(), which start anew with each plan, and so "
+                "serve only objectives and constraints. Declare a state() for it instead."
+            )
+        return expression
+
+    def over_horizon(self, what: str, value: Expression, size: int | None = None) -> ca.SX:
+        """The same, but it may also use integrals and starting values."""
         symbols = ca.vertcat(self.symbols(*_KINDS), self.time, self.duration)
         return owned(what, value, symbols, size)

@@ -36,6 +36,8 @@ class Signals:
             | model.controls.split(inputs)
             | model.outputs.split(model.outputs_at(points))
         )
+        for name in model.accumulators:
+            del self._signals[name]
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._signals:
