@@ -87,6 +87,12 @@ class Model(System):
         """(point, control at the end) -> (next state, its algebraics, the interval's costs)."""
         return self.built_once("step", lambda: integrators.step_function(self))
 
+    def part_of_step(self, parts: int) -> ca.Function:
+        """`step` over the first of so many equal `parts` of an interval."""
+        finer = object.__new__(System)
+        vars(finer).update(vars(self), steps=self.steps * parts)
+        return integrators.step_function(finer)
+
     def outputs_at(self, points: Array) -> Array:
         """The outputs at each row of `points`, which has the parts of a `Point` end to end."""
         if not self.outputs.size:

@@ -16,7 +16,7 @@ from .goal_solver import Solver, Task
 from .guess import Guess, read_guess
 from .ipopt import Options, read_options, require_accepted
 from .nlp import typical_size
-from .solution import Solution, describe_choices
+from .solution import Solution
 from .tuning import Tuner
 
 _MOST_PASSES = 3
@@ -97,7 +97,7 @@ def solve(
 
     tuner = Tuner.for_one_call("solve", model, method)
     found, situation, verdict = tuner.settle_or_raise(situation, in_units_of_the_cost, guess)
-    return Solution(found, describe_choices(situation, verdict.accuracy.error))
+    return Solution(found, situation, verdict.accuracy)
 
 
 def _merit(settings: Array, found: Trajectory) -> float:

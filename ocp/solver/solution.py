@@ -9,7 +9,14 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..model import Model, component_labels
-from ..transcription import Collocation, Situation, Trajectory, points_along
+from ..transcription import (
+    Accuracy,
+    Collocation,
+    Situation,
+    Trajectory,
+    points_along,
+    violation_between_nodes,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,10 +123,17 @@ class Solution(Signals):
     choices
         How it was solved: the `method`, `integrator`, `substeps` and `scales` by name, whether
         given or chosen, and the `error` of integration that was measured.
+    error
+        That error: of a state against its spread, or of an objective against its size.
+    violation_between_nodes
+        The most by which a hard limit is exceeded within a step, in the scale that was declared
+        for it, if any.
     """
 
-    def __init__(self, trajectory: Trajectory, choices: dict[str, Any]) -> None:
-        model, self.choices = trajectory.model, choices
+    def __init__(self, trajectory: Trajectory, situation: Situation, accuracy: Accuracy) -> None:
+        model, self.error = trajectory.model, accuracy.error
+        self.choices = describe_choices(situation, self.error)
+        self.violation_between_nodes = violation_between_nodes(trajectory, accuracy.reference)
         self.plan = trajectory.plan
         self.duration = trajectory.duration
         self.objectives = by_objective(model, trajectory.costs[0])

@@ -2,6 +2,7 @@
 
 from .accuracy import LITTLE_GROWTH, Accuracy, points_along, transient_weight
 from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function, has_rate_bounds
+from .between_nodes import violation_between_nodes
 from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout
 from .methods import Collocation, Method, read_method
@@ -43,4 +44,5 @@ __all__ = [
     "scales_for",
     "transient_weight",
     "typical_conditions",
+    "violation_between_nodes",
 ]

@@ -140,7 +140,7 @@ class Accuracy:
     def _repeated(self) -> list[Array]:
         """Each step by a finer integrator: its last state and its costs, (scenario, step, ...)."""
         model, scenarios = self._model, len(self._trajectory.variables)
-        fine = _mapped(model.integrated_by(self._reference), len(self._intervals))
+        fine = _mapped(model.integrated_by(self.reference), len(self._intervals))
         return [part.reshape(scenarios, model.steps, -1) for part in fine(self._intervals.ravel())]
 
     @cached_property
@@ -202,7 +202,8 @@ class Accuracy:
         return factor * values.reshape(-1, states, states).swapaxes(1, 2)
 
     @cached_property
-    def _reference(self) -> Scheme:
+    def reference(self) -> Scheme:
+        """The finer integrator that the errors are measured against."""
         model = self._model
         if not self._trajectory.finite:  # the cause may lie within a step, unseen from its start
             return Scheme(True, max(2 * model.substeps, 8))

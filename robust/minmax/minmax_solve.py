@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,14 +17,13 @@ from ocp.solver import (
     Start,
     Tuner,
     by_objective,
-    describe_choices,
     read_guess,
     read_options,
     require_accepted,
     scattered,
     start_from,
 )
-from ocp.transcription import FEASIBILITY_TOLERANCE, Method, Situation, Trajectory
+from ocp.transcription import FEASIBILITY_TOLERANCE, Accuracy, Method, Situation, Trajectory
 
 from ..uncertainty import (
     Uncertainty,
@@ -71,9 +69,14 @@ class MinmaxSolution(Solution):
     """
 
     def __init__(
-        self, trajectory: Trajectory, choices: dict[str, Any], preference: Array, gap: float | None
+        self,
+        trajectory: Trajectory,
+        situation: Situation,
+        accuracy: Accuracy,
+        preference: Array,
+        gap: float | None,
     ) -> None:
-        super().__init__(trajectory, choices)
+        super().__init__(trajectory, situation, accuracy)
         self.worst_case = by_objective(trajectory.model, trajectory.costs.max(axis=0))
         self.outcomes = trajectory.model.signs * trajectory.costs
         self.scenarios = by_given(trajectory.model, trajectory.offsets)
@@ -158,18 +161,17 @@ def solve_minmax(
 
     while True:
         last, situation, verdict = tuner.settle_or_raise(situation, solve, guess)
-        choices = describe_choices(situation, verdict.accuracy.error)
         if broken := aims[-1].broken_caps(model, last):
             raise SolveError(f"The objective {broken}. Loosen the bound.")
         if not searches:
-            return MinmaxSolution(last, choices, preference, None)
+            return MinmaxSolution(last, situation, verdict.accuracy, preference, None)
         found = search_worst(region, last, aims[-1].frame.scale, tolerance)
         if not len(found.offsets) or len(situation.offsets) >= most_scenarios:
             if not found.gap <= max(tolerance, FEASIBILITY_TOLERANCE):
                 warnings.warn(
                     _UNSETTLED[np.isnan(found.gap)].format(found.gap), RuntimeWarning, stacklevel=2
                 )
-            return MinmaxSolution(last, choices, preference, found.gap)
+            return MinmaxSolution(last, situation, verdict.accuracy, preference, found.gap)
         situation = replace(situation, offsets=np.vstack([situation.offsets, found.offsets]))
 
 
