@@ -9,7 +9,7 @@ from .. import checks
 from ..checks import Array
 from ..compiled import passing_signals
 from ..estimation import Estimator, Outputs, Unknowns
-from ..model import Point, Problem, check_names, dynamics_of
+from ..model import Point, Problem, check_names, depends, dynamics_of
 
 _METHODS = ("reset", "predict", "update")
 
@@ -33,6 +33,14 @@ class OwnObserver:
         if estimator.filtering.problem is not problem:
             raise ValueError("estimator must be a filter built from the controller's problem.")
         self._estimator, self.outputs = estimator, estimator.filtering.outputs
+        self._duration = estimator.filtering.unknowns.model.point.duration
+
+    def require_any_step_length(self) -> None:
+        if depends(self.outputs.group.symbols, self._duration).any():
+            raise ValueError(
+                "With period=, the estimator's outputs cannot use problem.duration: write the "
+                "horizon as a number."
+            )
 
     @passing_signals()
     def update(self, measured: Array, point: Point) -> dict[str, Array]:
@@ -59,6 +67,12 @@ class UserObserver:
         states = {variable.name: variable.symbol for variable in self._model.states}
         self.outputs = Outputs(
             problem, Unknowns(self._model), getattr(estimator, "outputs", states)
+        )
+
+    def require_any_step_length(self) -> None:
+        raise ValueError(
+            "predict() cannot be told of a period=. Use ExtendedKalmanFilter or "
+            "MovingHorizonEstimator as it is, or give the problem steps of that length."
         )
 
     def update(self, measured: Array, point: Point) -> dict[str, Array]:

@@ -52,6 +52,12 @@ class Sensor:
             "noise", given, self._observer.outputs.group if self._observer else self._model.givens
         )
 
+    @passing_signals()
+    def require_any_step_length(self) -> None:
+        """Refuse an estimator that could only follow steps as long as the plan's."""
+        if self._observer:
+            self._observer.require_any_step_length()
+
     def read(self, point: Point, believed: Schedule) -> dict[str, Any]:
         """The `now` of a controller when the plant is at `point`."""
         now, noise = believed.ahead(point.time), self._rng.normal(0, self._deviations)

@@ -15,9 +15,11 @@ from ..model import (
     Problem,
     Signal,
     check_names,
+    depends,
     dynamics_of,
     model_of,
     read_conditions,
+    stack,
 )
 from .arrival import Arrival
 from .observer import AnyEstimator
@@ -49,6 +51,7 @@ def simulate(
     estimator: AnyEstimator | None = None,
     apply: int = 1,
     seed: int | None = 0,
+    period: float | None = None,
 ) -> Run:
     """Run `controller` in closed loop, after resetting it.
 
@@ -76,6 +79,8 @@ def simulate(
         How many inputs of each plan are applied before the next solve.
     seed
         The seed of the noise.
+    period
+        The time between two solves, if that is to be shorter than a step of the plan.
     """
     if not hasattr(controller, "step") or not hasattr(controller, "problem"):
         raise TypeError(f"controller must be a controller such as RobustMPC, got {controller!r}.")
@@ -87,10 +92,15 @@ def simulate(
         system, differences = _read_plant(model, plant)
     duration = model.duration if duration is None else checks.positive("duration", duration)
     apply = checks.integer("apply", apply, most=model.steps)
-    if duration * model.steps / model.duration > MAX_ROWS:
+    with passing_signals():
+        # A point's duration is its step's length times the steps, as it is with a free horizon.
+        span = None if period is None else model.steps * _read_period(model, period, apply)
+    if duration * model.steps / (span or model.duration) > MAX_ROWS:
         raise ValueError(f"A run may have {MAX_ROWS:,} steps at most: shorten the duration.")
     believed, true = Schedule(model, now), Schedule(model, {**now, **differences})
     sensor = Sensor(controller.problem, noise, estimator, np.random.default_rng(seed))
+    if span:
+        sensor.require_any_step_length()
 
     start = read_conditions(model, {**now, **true.at(0.0)})
     point = Point(
@@ -125,7 +135,7 @@ def simulate(
             on_last_plan = arrival.is_last(point.time, steps[-1].duration, steps[-1].success)
         if not points:  # an input that nothing came before has no rate
             point = point._replace(control=np.where(knows_previous, point.control, steps[0].u))
-        point = _under_plan(model, point, steps[-1], applied[-1])
+        point = _under_plan(model, point, steps[-1], applied[-1], span)
         applied[-1] += 1
         points.append(point := point._replace(algebraic=system.algebraics(point)))
         sensor.advance(point, believed)
@@ -150,13 +160,37 @@ def _advanced(
     return point._replace(state=state, control=control, parameter=true.vector(time), time=time)
 
 
-def _under_plan(model: Model, point: Point, step: Any, row: int) -> Point:
-    """`point` with the input and rate of a plan's `row`."""
+def _under_plan(model: Model, point: Point, step: Any, row: int, span: float | None) -> Point:
+    """`point` with the input and rate of a plan's `row`. A `span` stands in for its duration."""
     control = step.plan[row]
     change = step.plan[row + 1] - control if model.linear_inputs else control - point.control
+    # A held input changes after a period, but the one before the run has lasted a whole step.
+    over = point.duration if span and not model.linear_inputs else step.duration
     return point._replace(
-        control=control, rate=change * model.steps / step.duration, duration=step.duration
+        control=control, rate=change * model.steps / over, duration=span or step.duration
     )
+
+
+def _read_period(model: Model, period: float, apply: int) -> float:
+    period, length = checks.positive("period", period), model.duration / model.steps
+    if model.discrete:
+        raise ValueError("A discrete-time model moves by whole steps: drop period=.")
+    if model.free_time:
+        raise ValueError("With a free horizon the plans set the pace: drop period=, or fix it.")
+    if apply != 1:
+        raise ValueError("period= and apply= both say when to solve again: give one of them.")
+    if period > length * (1 + 1e-9):
+        raise ValueError(
+            f"period={period:g} is longer than a step of the plan, {length:g}. Use apply= to "
+            "follow a plan for several steps, or give the problem fewer steps."
+        )
+    equations = stack([model.derivatives, model.residuals, model.outputs.symbols])
+    if depends(equations, model.point.duration).any():
+        raise ValueError(
+            "With period=, the dynamics and outputs cannot use problem.duration: write the "
+            "horizon as a number."
+        )
+    return period
 
 
 def _read_plant(model: Model, plant: Now | PlantFunction) -> tuple[ModelPlant, Mapping[str, Any]]:
