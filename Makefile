@@ -24,7 +24,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.bench
-	set -e; for name in evaluation step horizon library reactor native native_sizes native_acados estimator learned; do \
+	set -e; for name in evaluation step horizon long_horizon library reactor native native_sizes native_acados estimator learned; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 cortex-m: $(VENV)/.base

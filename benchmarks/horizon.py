@@ -43,14 +43,13 @@ def measure(problem, method):
 
 def main():
     solve(van_der_pol(50))
-    print(f"Seconds at {STEPS} steps, the least of three, and the exponent of their growth:")
+    print(f"Seconds at {STEPS} steps, the least of three:")
     for build in (van_der_pol, brachistochrone):
         for method in ("multiple_shooting", "collocation"):
             runs = [[measure(build(steps), method) for steps in STEPS] for _ in range(3)]
             for name, times in zip(("set-up", "solve"), np.min(runs, axis=0).T, strict=True):
-                exponent = np.polyfit(np.log(STEPS), np.log(times), 1)[0]
                 row = "".join(f"{value:8.3f}" for value in times)
-                print(f"  {build.__name__:17}{method:19}{name:7}{row}{exponent:7.2f}")
+                print(f"  {build.__name__:17}{method:19}{name:7}{row}")
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ class Model(System):
         self.accumulators = () if of_plant else statement.names("accumulator")
         self.limits = collect_limits(self, rewritten.constraints)
         self.all_limits = [*self.limits, *varying_control_bounds(self)]
-        self.limit_rows = self._rows_of(self.all_limits)
+        self.limit_rows = self.rows_of(self.all_limits)
         self.control_bounds = ca.Function(
             "control_bounds", [self.point.parameter], [self.controls.lower, self.controls.upper]
         )
@@ -65,7 +65,7 @@ class Model(System):
                 vars(variant).update(vars(self), scheme=scheme, _built={})
         return self._variants[scheme]
 
-    def _rows_of(self, limits: list[Limit]) -> ca.Function:
+    def rows_of(self, limits: list[Limit]) -> ca.Function:
         """point -> the value, the lower side and the upper side of each limit."""
         return self.function(
             "limits",
@@ -117,7 +117,7 @@ class Model(System):
     @cached_property
     def centred_rows(self) -> ca.Function:
         """`limit_rows` of the `limits` alone, with each constraint as a difference from zero."""
-        return self._rows_of([limit.centred for limit in self.limits])
+        return self.rows_of([limit.centred for limit in self.limits])
 
     @cached_property
     def consistent(self) -> ca.Function:

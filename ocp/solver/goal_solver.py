@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from ..checks import Array
@@ -16,6 +17,7 @@ from ..transcription import (
     Structure,
     Trajectory,
     Transcription,
+    quickest_to_build,
 )
 from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start
 from .guess import Guess, escapes, nudged, scattered, unmoved_controls
@@ -258,7 +260,10 @@ class Solver:
             if elastic:  # degenerate where a violation is unavoidable, so not to be solved finely
                 options["tol"] = max(float(options.get("tol", 0)), 1e-8)
             repeated = self._repeated and not elastic
-            return Nlp(Transcription(model, structure), options, repeated, self._timed)
+            # Single shooting is dense, so no loop would make it quick to build.
+            writes_out = self._repeated or situation.method == "single_shooting"
+            kind = ca.SX if writes_out else quickest_to_build(model)
+            return Nlp(Transcription(model, structure, kind), options, repeated, self._timed)
 
         return model.built_once((structure, self._key), build)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from ..transcription import Duals, Situation, Trajectory, Transcription
+from ..transcription import Duals, Situation, Symbolic, Trajectory, Transcription
 from .attempt import Attempt, Origin, Start
 from .ipopt import NOT_FINITE, OUT_OF_TIME, Clock, Ipopt, Options, Result, from_duals
 from .lane_derivatives import LaneDerivatives
@@ -72,10 +72,7 @@ class Nlp:
             derivatives = (lanes := LaneDerivatives(nlp)).functions
             self._callbacks = lanes  # CasADi keeps no reference to them
         else:
-            # Differentiated apart, wide rows and wide columns (a free duration) each take few
-            # sweeps. Together they would take one for every step.
-            blocks = (constraints[: program.local_rows, 0], constraints[program.local_rows :, 0])
-            jacobian = ca.vertcat(*(ca.jacobian(block, variables) for block in blocks))
+            jacobian = _jacobian(constraints, variables, program.local_rows)
             derivatives = {
                 "jac_g": ca.Function("jac_g", [variables, data], [constraints, jacobian])
             }
@@ -99,13 +96,11 @@ class Nlp:
         # Guesses of slacks and epigraph variables are expressions of the variables before them.
         while ca.symvar(guess) and ca.depends_on(guess, variables):
             guess = ca.substitute(guess, variables, guess)
+        prepared = [guess, lower, upper, below, above, duals]
+        if isinstance(variables, ca.MX):  # a loop takes the variables, whichever output is used
+            prepared = ca.substitute(prepared, [variables], [ca.MX.zeros(variables.shape)])
         self._prepare = Buffered(
-            ca.Function(
-                "prepare",
-                [data, *transcription.guesses],
-                [guess, lower, upper, below, above, duals],
-                {"cse": True},
-            )
+            ca.Function("prepare", [data, *transcription.guesses], prepared, {"cse": True})
         )
         self._readout, self._plan_size = transcription.readout, transcription.plan_size
         self._read = Buffered(
@@ -200,6 +195,18 @@ class Nlp:
     def _trajectory(self, situation: Situation, variables: Array, data: Array) -> Trajectory:
         values = self._read(variables, data)
         return self._readout.read(values, situation.conditions, situation.offsets, situation.scales)
+
+
+def _jacobian(constraints: Symbolic, variables: Symbolic, local_rows: int) -> Symbolic:
+    # Differentiated apart, wide rows and wide columns (a free duration) each take few sweeps.
+    # Together they would take one for every step.
+    local, wide = constraints[:local_rows, 0], constraints[local_rows:, 0]
+    if isinstance(variables, ca.SX):
+        return ca.vertcat(ca.jacobian(local, variables), ca.jacobian(wide, variables))
+    # On MX, CasADi 3.8 gets the slope by a scalar that is added to a vector wrong in all but the
+    # first of several reverse sweeps. So no call here makes more than one.
+    rows = (ca.jacobian(wide[row], variables) for row in range(wide.numel()))
+    return ca.vertcat(ca.jacobian(local, variables, {"allow_reverse": False}), *rows)
 
 
 def typical_size(values: Array, sensitivities: Array) -> Array:

@@ -4,9 +4,9 @@ from .accuracy import LITTLE_GROWTH, Accuracy, points_along, transient_weight
 from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function, has_rate_bounds
 from .between_nodes import violation_between_nodes
 from .goal_program import Goal, Structure, Transcription
-from .horizon import Horizon, Integration, Layout
+from .horizon import Horizon, Integration, Layout, quickest_to_build
 from .methods import Collocation, Method, read_method
-from .program import Program
+from .program import Program, Symbolic
 from .scale_probes import LEAST_SHARE, Sizes, probe_sizes, scales_for
 from .scales import Scales
 from .situation import Situation, typical_conditions
@@ -33,6 +33,7 @@ __all__ = [
     "Situation",
     "Sizes",
     "Structure",
+    "Symbolic",
     "Trajectory",
     "Transcription",
     "bounds_evaluator",
@@ -40,6 +41,7 @@ __all__ = [
     "has_rate_bounds",
     "points_along",
     "probe_sizes",
+    "quickest_to_build",
     "read_method",
     "scales_for",
     "transient_weight",

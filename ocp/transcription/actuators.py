@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Array
 from ..compiled import Buffered
 from ..model import Conditions, Group, Model, is_infinite
-from .horizon import Horizon, Layout
+from .horizon import Horizon, Layout, quickest_to_build
 
 # A bound that is more scales than this away says nothing about where to look for a plan.
 OUT_OF_REACH = 1e3
@@ -101,12 +101,12 @@ def bounds_evaluator(model: Model, layout: Layout) -> Buffered:
 
 def bounds_function(model: Model, layout: Layout) -> ca.Function:
     """(conditions, offsets) -> both bounds of the decision, rates, states and algebraics."""
-    horizon = Horizon(model, layout)
+    horizon = Horizon(model, layout, kind=quickest_to_build(model))
     groups = (model.rates, model.states, model.algebraics)
     sides = [side for group in groups for side in (group.lower, group.upper)]
     at_node = ca.Function("bounds", [model.point.parameter], sides)
-    nodes = [at_node(horizon.parameter(0, node)) for node in range(model.steps + 1)]
-    others = [ca.densify(ca.vertcat(*side)) for side in zip(*nodes, strict=True)]
+    nodes = at_node.map(model.steps + 1)(horizon.parameters(0))
+    others = [ca.densify(ca.vec(side)) for side in nodes]
     outputs = [*map(ca.densify, horizon.decision_bounds()), *others]
     return ca.Function("bounds", [horizon.conditions, horizon.offsets], outputs)
 

@@ -1,14 +1,15 @@
 """The one transcription: a problem and its scenarios as a nonlinear program."""
 
+from functools import reduce
 from typing import NamedTuple, Protocol
 
 import casadi as ca
 import numpy as np
 
-from ..model import Model, stack
-from .horizon import Horizon, Layout, Path, Row
+from ..model import Model
+from .horizon import Horizon, Layout, Path, Stretch
 from .methods import Method, stepper_for
-from .program import Program
+from .program import Program, Symbolic, SymbolicKind
 from .scales import Scales
 from .trajectory import Readout
 
@@ -19,7 +20,9 @@ class Goal(Protocol):
     def settings(self, objectives: int) -> int:
         """How many numbers it takes at run time."""
 
-    def cost(self, program: Program, costs: ca.SX, penalties: ca.SX, settings: ca.SX) -> ca.SX:
+    def cost(
+        self, program: Program, costs: Symbolic, penalties: Symbolic, settings: Symbolic
+    ) -> Symbolic:
         """The cost, from `costs` (objective, scenario) and `penalties` (1, scenario)."""
 
 
@@ -41,24 +44,26 @@ class Transcription:
     and the violation against each other.
     """
 
-    def __init__(self, model: Model, structure: Structure) -> None:
+    def __init__(self, model: Model, structure: Structure, kind: SymbolicKind) -> None:
         layout, method, goal, shared, elastic = structure
         self.identity = structure, model.scheme
         """Equal for two programs of one problem only if they have the same rows."""
-        self.program = program = Program()
-        self._horizon = horizon = Horizon(model, layout, shared)
+        self.program = program = Program(kind)
+        self._horizon = horizon = Horizon(model, layout, shared, kind)
         self._elastic, self.plan_size = elastic, model.plan_size
         self.dense = method == "single_shooting"
         self._bounded_by_method = not elastic and not self.dense
 
         variables = model.states.size + model.algebraics.size
-        decision_guess = ca.SX.sym("decision", model.decision_size)
-        path_guess = ca.SX.sym("path", variables, layout.scenarios * (model.steps + 1))
-        branch_guess = ca.SX.sym("branch", model.plan_size, layout.scenarios * (shared is not None))
+        decision_guess = kind.sym("decision", model.decision_size)
+        path_guess = kind.sym("path", variables, layout.scenarios * (model.steps + 1))
+        branch_guess = kind.sym("branch", model.plan_size, layout.scenarios * (shared is not None))
         self.guesses = [decision_guess, ca.vec(path_guess), ca.vec(branch_guess)]
-        scales = Scales.symbols(model)
-        self._scale_of = dict(zip(model.all_limits, scales.limits.elements(), strict=True))
-        scale = stack([scales.controls] * model.plan_rows + [model.duration] * model.free_time)
+        scales = Scales.symbols(model, kind)
+        self._scale_of = {limit: scales.limits[at] for at, limit in enumerate(model.all_limits)}
+        scale = ca.vertcat(
+            ca.repmat(scales.controls, model.plan_rows), *[model.duration] * model.free_time
+        )
         lower, upper = horizon.decision_bounds()
         self._decision = program.variable(decision_guess, lower, upper, scale)
         plans = None
@@ -75,59 +80,61 @@ class Transcription:
         self.readout = Readout(horizon, self._decision, paths)
 
         penalties, violation = self._impose_limits(paths)
-        settings = ca.SX.sym("settings", goal.settings(len(model.objectives)))
-        balance = ca.SX.sym("balance", 2)
+        settings = kind.sym("settings", goal.settings(len(model.objectives)))
+        balance = kind.sym("balance", 2)
         # The costs are weighed before the goal sees them, or its own rows would still bind.
         weight = balance[0] if elastic else 1
         self.cost = goal.cost(program, weight * self.readout.costs, weight * penalties, settings)
         self.cost += balance[1] * violation
-        self.data = stack([horizon.conditions, horizon.offsets, *scales, settings, balance])
+        self.data = ca.vertcat(horizon.conditions, horizon.offsets, *scales, settings, balance)
 
-    def _impose_limits(self, paths: list[Path]) -> tuple[ca.SX, ca.SX]:
+    def _impose_limits(self, paths: list[Path]) -> tuple[Symbolic, Symbolic]:
         """Returns each scenario's soft penalty and the total elastic violation."""
-        penalties, violation = ca.SX.zeros(1, len(paths)), ca.SX(0)
-        for rows in zip(*(path.rows for path in paths), strict=True):
-            limit = rows[0].limit
+        penalties, violation = self._horizon.kind.zeros(1, len(paths)), self._horizon.kind(0)
+        for copies in zip(*(path.stretches for path in paths), strict=True):
+            limit = copies[0].limit
             # Copies of a row that no offset reaches would only make the program degenerate.
-            distinct = rows if self._horizon.varies(rows[0]) else rows[:1]
+            distinct = copies if self._horizon.varies(copies[0]) else copies[:1]
             if limit.penalty is not None:
-                slacks = [self._relax([row]) * self._scale_of[limit] for row in distinct]
+                slacks = [self._relax([stretch]) * self._scale_of[limit] for stretch in distinct]
                 penalties += self._horizon.price(limit, self._decision) * ca.horzcat(*slacks)
             elif self._elastic and not limit.rigid:
                 violation += self._relax(list(distinct))
-            elif not self._is_variable_bound(rows[0]):
-                for row in distinct:
-                    self._require(row, row.value / self._scale_of[limit], lower=True, upper=True)
+            elif not self._is_variable_bound(copies[0]):
+                for stretch in distinct:
+                    self._require(
+                        stretch, stretch.value / self._scale_of[limit], lower=True, upper=True
+                    )
         return penalties, violation
 
-    def _is_variable_bound(self, row: Row) -> bool:
+    def _is_variable_bound(self, stretch: Stretch) -> bool:
         """Whether this bound is already on every scenario's own variable."""
-        if row.limit.control is not None:
+        if stretch.limit.control is not None:
             return True
-        if not self._bounded_by_method or row.limit.state is None:
+        if not self._bounded_by_method or stretch.limit.state is None:
             return False
-        shared = not self._horizon.reached[row.limit.state]
-        return not (shared and self._horizon.varies(row))
+        shared = not self._horizon.reached[stretch.limit.state]
+        return not (shared and self._horizon.varies(stretch))
 
-    def _relax(self, rows: list[Row]) -> ca.SX:
-        """Impose `rows` up to one common slack, and return it."""
-        scale = self._scale_of[rows[0].limit]
-        excess = ca.mmax(stack(row.excess() for row in rows)) / scale
+    def _relax(self, copies: list[Stretch]) -> Symbolic:
+        """Impose `copies` up to a common slack at each node, and return the sum of those."""
+        scale = self._scale_of[copies[0].limit]
+        excess = reduce(ca.fmax, (stretch.excess() for stretch in copies)) / scale
         slack = self.program.variable(excess, lower=0.0)
-        for row in rows:
-            if row.limit.has_lower:
-                self._require(row, row.value / scale + slack, lower=True, upper=False)
-            if row.limit.has_upper:
-                self._require(row, row.value / scale - slack, lower=False, upper=True)
-        return slack
+        for stretch in copies:
+            if stretch.limit.has_lower:
+                self._require(stretch, stretch.value / scale + slack, lower=True, upper=False)
+            if stretch.limit.has_upper:
+                self._require(stretch, stretch.value / scale - slack, lower=False, upper=True)
+        return ca.sum1(slack)
 
-    def _require(self, row: Row, value: ca.SX, *, lower: bool, upper: bool) -> None:
+    def _require(self, stretch: Stretch, value: Symbolic, *, lower: bool, upper: bool) -> None:
         self.program.require(
             value,
-            ca.if_else(row.active, row.lower / self._scale_of[row.limit], -np.inf)
+            ca.if_else(stretch.active, stretch.lower / self._scale_of[stretch.limit], -np.inf)
             if lower
             else -np.inf,
-            ca.if_else(row.active, row.upper / self._scale_of[row.limit], np.inf)
+            ca.if_else(stretch.active, stretch.upper / self._scale_of[stretch.limit], np.inf)
             if upper
             else np.inf,
         )

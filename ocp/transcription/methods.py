@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import checks
 from ..model import Model, Point, collocation_element
-from .horizon import Horizon, Integration, Stepper
-from .program import Program
+from .horizon import Horizon, Integration, Stepper, at_nodes
+from .program import Program, Symbolic
 from .scales import Scales
 
 
@@ -52,7 +52,7 @@ def stepper_for(
     method: Method,
     horizon: Horizon,
     program: Program,
-    guess: ca.SX,
+    guess: Symbolic,
     scales: Scales,
     bound_states: bool,
 ) -> Stepper:
@@ -72,45 +72,37 @@ class _MultipleShooting:
     """Makes the states at the nodes variables, tied together by the integrator."""
 
     def __init__(
-        self, horizon: Horizon, program: Program, guess: ca.SX, scales: Scales, bounded: bool
+        self, horizon: Horizon, program: Program, guess: Symbolic, scales: Scales, bounded: bool
     ) -> None:
         self.model = model = horizon.model
-        self._program, self._guesses = program, ca.horzsplit(guess)
+        self._horizon, self._program, self._bounded = horizon, program, bounded
+        self._guesses = ca.horzsplit(guess, model.steps + 1)
         self._states = list(range(model.states.size))
         self._algebraics = [model.states.size + i for i in range(model.algebraics.size)]
         self._scale = scales.variables
         self._equation_scale = ca.vertcat(scales.variables[self._states, 0], scales.residuals)
-        self._horizon = horizon
-        self._nominal: dict[tuple, ca.SX] = {}
-        self._state_bounds = ca.Function(
-            "state_bounds", [model.point.parameter], [model.states.lower, model.states.upper]
-        )
-        self._bounded = bounded
+        self._nominal: dict[object, Symbolic] = {}
 
-    def algebraics(self, scenario: int, node: int, point: Point) -> ca.SX:
-        guess = self._guess(scenario, node)[self._algebraics, 0]
-        algebraic = self._lift(scenario, (node, "algebraic"), self._algebraics, guess)
-        self._tie(
-            scenario, self._algebraics, self.model.flow(*point._replace(algebraic=algebraic))[1]
-        )
-        return algebraic
+    def follow(self, scenario: int, given: Point) -> tuple[Point, Symbolic]:
+        model, guess = self.model, self._guesses[scenario]
+        bounds = model.state_bounds.map(model.steps)(given.parameter[:, 1:]) * self._bounded
+        following = self._lift(scenario, "state", self._states, guess[self._states, 1:], *bounds)
+        algebraic = self._lift(scenario, "algebraic", self._algebraics, guess[self._algebraics, :])
+        points = given._replace(state=ca.horzcat(given.state, following), algebraic=algebraic)
+        if self._algebraics:
+            equations = model.function("residuals", model.residuals)
+            (residuals,) = self._horizon.mapped(equations, points, from_start=True)
+            self._tie(scenario, self._algebraics, residuals)
+        starts = at_nodes(points, slice(-1))
+        return points, self._advance(scenario, starts, given.control[:, 1:], following)
 
-    def advance(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
-        arrival, algebraic, cost = self.model.step(*point, end)
-        return [self._join(scenario, arrival, self._next_state(scenario, node)), algebraic, cost]
-
-    def _next_state(self, scenario: int, node: int) -> ca.SX:
-        guess = self._guess(scenario, node + 1)[self._states, 0]
-        parameter = self._horizon.parameter(scenario, node + 1)
-        bounds = self._state_bounds(parameter) if self._bounded else ()
-        return self._lift(scenario, (node, "state"), self._states, guess, *bounds)
-
-    def _join(self, scenario: int, arrival: ca.SX, state: ca.SX) -> ca.SX:
-        self._tie(scenario, self._states, arrival - state)
-        return state
-
-    def _guess(self, scenario: int, node: int) -> ca.SX:
-        return self._guesses[scenario * (self.model.steps + 1) + node]
+    def _advance(
+        self, scenario: int, starts: Point, ends: Symbolic, following: Symbolic
+    ) -> Symbolic:
+        """Ties the `starts` of the intervals to the `following` states, and returns the costs."""
+        arrivals, _, costs = self._horizon.mapped(self.model.step, starts, ends, from_start=True)
+        self._tie(scenario, self._states, arrivals - following)
+        return costs
 
     def _own(self, scenario: int, components: list[int]) -> list[int]:
         """Positions in `components` that this scenario does not share with the first."""
@@ -118,20 +110,23 @@ class _MultipleShooting:
         return [at for at, index in enumerate(components) if scenario == 0 or reached[index]]
 
     def _lift(
-        self, scenario: int, key: tuple, components: list[int], guess: ca.SX, *bounds: ca.SX
-    ) -> ca.SX:
-        own = self._own(scenario, components)
-        lifted = ca.SX(self._nominal[key]) if scenario else ca.SX.zeros(len(components))
+        self, scenario: int, key: object, components: list[int], guess: Symbolic, *bounds: Symbolic
+    ) -> Symbolic:
+        """Variables shaped like `guess`, which has a row for each of `components`."""
+        own, kind, count = self._own(scenario, components), self._horizon.kind, guess.size2()
+        lifted = kind(self._nominal[key]) if scenario else kind.zeros(len(components), count)
         if own:
-            lower, upper = (side[own] for side in bounds) if bounds else (-np.inf, np.inf)
-            scale = self._scale[components, 0][own]
-            lifted[own] = self._program.variable(guess[own], lower, upper, scale)
+            guess, *sides = (ca.vec(part[own, :]) for part in (guess, *bounds))
+            lower, upper = sides or (-np.inf, np.inf)
+            scale = ca.repmat(self._scale[components, 0][own], count)
+            variables = self._program.variable(guess, lower, upper, scale)
+            lifted[own, :] = ca.reshape(variables, len(own), count)
         self._nominal.setdefault(key, lifted)
         return lifted
 
-    def _tie(self, scenario: int, components: list[int], residual: ca.SX) -> None:
-        scaled = residual / self._equation_scale[components, 0]
-        self._program.require(scaled[self._own(scenario, components), :])
+    def _tie(self, scenario: int, components: list[int], residuals: Symbolic) -> None:
+        if own := self._own(scenario, components):
+            self._program.require((residuals / self._equation_scale[components, 0])[own, :])
 
 
 class _Collocation(_MultipleShooting):
@@ -141,7 +136,7 @@ class _Collocation(_MultipleShooting):
         self,
         horizon: Horizon,
         program: Program,
-        guess: ca.SX,
+        guess: Symbolic,
         scales: Scales,
         bounded: bool,
         method: Collocation,
@@ -153,28 +148,31 @@ class _Collocation(_MultipleShooting):
             for element in range(self.model.substeps)
         ]
 
-    def advance(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
-        first, last = self._guess(scenario, node), self._guess(scenario, node + 1)
+    def _advance(
+        self, scenario: int, starts: Point, ends: Symbolic, following: Symbolic
+    ) -> Symbolic:
+        model, guess = self.model, self._guesses[scenario]
         column, states = self._states + self._algebraics, len(self._states)
         components = column * len(self._fractions)
-        following, cost = self._next_state(scenario, node), self.model.stage(*point)
+        (costs,) = self._horizon.mapped(model.stage, starts, from_start=True)
         # Radau's last point is the next node, whose states then need no variables of their own.
         reaches_node = self._fractions[-1] == 1
         for index, element in enumerate(self._elements):
-            fractions = ca.DM([(index + f) / self.model.substeps for f in self._fractions])
-            stages = ca.vec(first @ (1 - fractions).T + last @ fractions.T)
-            free = list(range(len(components)))
-            if reaches_node and element is self._elements[-1]:
+            shares = ((index + fraction) / model.substeps for fraction in self._fractions)
+            guessed = ca.vertcat(*(guess[:, :-1] * (1 - s) + guess[:, 1:] * s for s in shares))
+            stages, free = self._horizon.kind.zeros(guessed.shape), list(range(len(components)))
+            if reaches_node and element is self._elements[-1] and states:
                 at_node = free[-len(column) :][:states]
                 free = [at for at in free if at not in at_node]
-                stages[at_node, 0] = following
-            lifted = [components[at] for at in free]
-            stages[free, 0] = self._lift(scenario, (node, index), lifted, stages[free, 0])
-            residuals, state, increment = element(
-                *point, end, ca.reshape(stages, len(column), len(self._fractions))
+                stages[at_node, :] = following
+            if lifted := [components[at] for at in free]:
+                stages[free, :] = self._lift(scenario, index, lifted, guessed[free, :])
+            stages = ca.reshape(stages, len(column), len(self._fractions) * model.steps)
+            residuals, state, increments = self._horizon.mapped(
+                element, starts, ends, stages, from_start=False
             )
-            self._tie(scenario, components, ca.vec(residuals))
-            point, cost = point._replace(state=state), cost + increment
+            self._tie(scenario, components, ca.reshape(residuals, len(components), model.steps))
+            starts, costs = starts._replace(state=state), costs + increments
         if not reaches_node:
-            self._join(scenario, point.state, following)
-        return [following, point.algebraic, cost]
+            self._tie(scenario, self._states, starts.state - following)
+        return costs

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 
 from ..model import Model
+from .program import SymbolicKind
 
 
 class Scales(NamedTuple):
@@ -29,8 +29,8 @@ class Scales(NamedTuple):
         )
 
     @classmethod
-    def symbols(cls, model: Model) -> "Scales":
-        return cls(*(ca.SX.sym("scale", len(part)) for part in cls.declared(model)))
+    def symbols(cls, model: Model, kind: SymbolicKind) -> "Scales":
+        return cls(*(kind.sym("scale", len(part)) for part in cls.declared(model)))
 
     def by_label(self, model: Model) -> dict[str, float]:
         """Those of the variables and the controls."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from ..model import Conditions, Limit, Model, positive_part, stack
-from .horizon import Horizon, Integration, Layout, Path
+from ..model import Conditions, Limit, Model, positive_part
+from .horizon import Horizon, Integration, Layout, Path, quickest_to_build
+from .program import Symbolic
 from .scales import Scales
 
 FEASIBILITY_TOLERANCE = 1e-6
@@ -106,29 +107,28 @@ class Trajectory:
 class Readout:
     """Expressions for the parts of a `Trajectory`, and the way back from their values."""
 
-    def __init__(self, horizon: Horizon, decision: ca.SX, paths: list[Path]) -> None:
-        self._model, self._scenarios = horizon.model, len(paths)
-        hard = [[row for row in path.rows if row.limit.penalty is None] for path in paths]
-        limits = [row.limit for row in hard[0]]
+    def __init__(self, horizon: Horizon, decision: Symbolic, paths: list[Path]) -> None:
+        self._model, self._scenarios, none = horizon.model, len(paths), horizon.kind(0, 1)
+        hard = [[one for one in path.stretches if one.limit.penalty is None] for path in paths]
+        limits = [one.limit for one in hard[0] for _ in one.nodes]
         place = {limit: at for at, limit in enumerate(horizon.model.all_limits)}
         places = np.array([place[limit] for limit in limits], dtype=int)
-        self.rows = Rows(limits, [row.node for row in hard[0]], places)
-        self.margins = stack(row.margins() for rows in hard for row in rows)
+        self.rows = Rows(limits, [node for one in hard[0] for node in one.nodes], places)
+        self.margins = ca.vertcat(none, *(ca.vec(one.margins()) for own in hard for one in own))
         self.costs = ca.horzcat(*(path.costs for path in paths))
-        self.penalties = stack(
+        penalties = (
             sum(
-                horizon.price(row.limit, decision) * row.excess()
-                for row in path.rows
-                if row.limit.penalty is not None
+                horizon.price(one.limit, decision) * ca.sum1(one.excess())
+                for one in path.stretches
+                if one.limit.penalty is not None
             )
             for path in paths
         )
-        variables = stack(
-            ca.vertcat(point.state, point.algebraic) for path in paths for point in path.points
-        )
+        self.penalties = ca.vertcat(none, *penalties)
+        variables = ca.horzcat(*(ca.vertcat(*path.points[:2]) for path in paths))
         parts = [decision, variables, self.costs, self.penalties, self.margins]
         if horizon.shared is not None:
-            parts.append(stack(path.plan for path in paths))
+            parts.append(ca.vertcat(*(path.plan for path in paths)))
         self.outputs = [ca.densify(ca.vec(part)) for part in parts]
 
     def read(
@@ -159,8 +159,8 @@ class Rollout:
 
     def __init__(self, model: Model, layout: Layout) -> None:
         self.layout = layout
-        horizon = Horizon(model, layout)
-        decision = ca.SX.sym("decision", model.decision_size)
+        horizon = Horizon(model, layout, kind=quickest_to_build(model))
+        decision = horizon.kind.sym("decision", model.decision_size)
         self._readout = Readout(horizon, decision, horizon.unroll(decision, Integration(model)))
         self._inputs = inputs = [decision, horizon.conditions, horizon.offsets]
         self._evaluate = Buffered(
@@ -182,7 +182,8 @@ class Rollout:
             *(one[rows.places] for one in limit_scales),
         ]
         violations = (ca.densify(ca.sum1(largest / ca.DM(one))) for one in units)
-        return ca.Function("score", self._inputs, [costs, penalties, *violations])
+        score = ca.Function("score", self._inputs, [costs, penalties, *violations])
+        return score if score.is_a("SXFunction") else score.expand()  # for the compiler
 
     @classmethod
     def of(cls, model: Model, layout: Layout) -> "Rollout":

@@ -4,30 +4,18 @@ import casadi as ca
 
 from ocp.checks import Array
 from ocp.compiled import Buffered
-from ocp.model import Conditions, Model, Point
+from ocp.model import Conditions
 from ocp.transcription import Horizon, Integration, Layout, Readout, Situation, Trajectory
 
 from .binding import read_record
 from .source import Design
 
 
-class _Lifted(Integration):
-    """Takes the state at each node from `path`. The judge measures how well they fit."""
-
-    def __init__(self, model: Model, path: ca.SX) -> None:
-        super().__init__(model)
-        self._path = path
-
-    def advance(self, scenario: int, node: int, point: Point, end: ca.SX) -> list[ca.SX]:
-        following = self._path[:, scenario * (self.model.steps + 1) + node + 1]
-        return [following, *super().advance(scenario, node, point, end)[1:]]
-
-
 def evaluate_along(
     situation: Situation, design: Design, decision: Array, path: Array
 ) -> Trajectory:
     """The costs and limits of C's `decision` at the states of `path`, (scenario, node, state)."""
-    key = _Lifted, situation.layout, design.shared
+    key = "along", situation.layout, design.shared
     readout, evaluate = design.model.built_once(key, lambda: _build(design, situation.layout))
     values = evaluate(decision, path.ravel(), situation.packed)
     return readout.read(values, situation.conditions, situation.offsets, situation.scales)
@@ -52,7 +40,9 @@ def _build(design: Design, layout: Layout) -> tuple[Readout, Buffered]:
     common = decision[: model.plan_size - own]
     plans = [decision[: model.plan_size], *(ca.vertcat(common, tail) for tail in tails)]
     path = ca.SX.sym("path", model.states.size, layout.scenarios * (model.steps + 1))
-    readout = Readout(horizon, decision, horizon.unroll(decision, _Lifted(model, path), plans))
+    # The judge measures how well these states fit.
+    stepper = Integration(model, ca.horzsplit(path, model.steps + 1))
+    readout = Readout(horizon, decision, horizon.unroll(decision, stepper, plans))
     given = ca.vertcat(horizon.conditions, horizon.offsets)
     inputs = [ca.vertcat(decision, *tails), ca.vec(path), given]
     return readout, Buffered(ca.Function("along", inputs, readout.outputs))
