@@ -8,7 +8,7 @@ from .. import checks
 from ..checks import Array, Numbers
 from ..compiled import passing_signals
 from ..estimation import deviations
-from ..model import Point, Problem, model_of
+from ..model import Point, Problem, dynamics_of
 from .observer import AnyEstimator, observer_of
 from .schedule import Schedule, shifted
 
@@ -39,7 +39,7 @@ class Sensor:
         estimator: AnyEstimator | None,
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._model, self._rng = problem, model_of(problem), rng
+        self._problem, self._model, self._rng = problem, dynamics_of(problem), rng
         self._observer = None if estimator is None else observer_of(problem, estimator)
         self._set = noise if isinstance(noise, NoiseSet) else None
         self.estimate: dict[str, Array] = {}
@@ -51,6 +51,12 @@ class Sensor:
         self._deviations = deviations(
             "noise", given, self._observer.outputs.group if self._observer else self._model.givens
         )
+
+    @passing_signals()
+    def require_any_step_length(self) -> None:
+        """Refuse an estimator that could only follow steps as long as the plan's."""
+        if self._observer:
+            self._observer.require_any_step_length()
 
     def read(self, point: Point, believed: Schedule) -> dict[str, Any]:
         """The `now` of a controller when the plant is at `point`."""

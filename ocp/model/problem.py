@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from . import expressions, symbol_misuse
+from . import accumulators, expressions, symbol_misuse
 from .expressions import Expression
 from .statement import MAX_STEPS, Constraint, Free, Objective, Statement
 from .variables import Variable
@@ -104,6 +104,15 @@ class Problem:
         """The names of the objectives, in the order of weights, preferences and outcomes."""
         return tuple(objective.name for objective in self.statement.objectives)
 
+    def __getitem__(self, name: str) -> ca.SX:
+        """A declared symbol or output."""
+        named = self.statement.named()
+        if name not in named:
+            raise KeyError(str(checks.unknown("variable", name, named)))
+        return ca.SX(named[name])
+
+    __iter__ = None  # or Python would try problem[0], problem[1], ...
+
     def state(
         self,
         name: str,
@@ -163,6 +172,13 @@ class Problem:
         """Declare a value that is given at run time, constant or varying over the horizon."""
         return self._add("parameter", self._variable(name, size, None, 1.0, default))
 
+    def output(self, name: str, expression: Expression) -> ca.SX:
+        """Name an expression, which solutions, steps and runs then give and plot. Returns it."""
+        self._check_name(name)
+        self.statement.outputs[name] = self.statement.owned(f"The output {name!r}", expression)
+        self.statement.revision += 1
+        return self[name]
+
     def rate(self, control: ca.SX) -> ca.SX:
         """The symbol for the change of `control` per unit time.
 
@@ -173,6 +189,19 @@ class Problem:
         if not expression.is_valid_input() or expressions.foreign_symbols(expression, controls):
             raise ValueError(f"rate() takes a control of this problem, got {expression}.")
         return ca.substitute(expression, controls, rates)
+
+    def integral(self, expression: Expression) -> ca.SX:
+        """The integral of `expression` since the start of the horizon, or its sum if `discrete`.
+
+        It serves objectives and constraints. At the end it covers the whole horizon.
+        """
+        integrand = self.statement.over_horizon("The argument of integral()", expression)
+        return accumulators.integral(self.statement, integrand)
+
+    def at_start(self, expression: Expression) -> ca.SX:
+        """An expression of states at the start of the horizon, for objectives and constraints."""
+        states = self.statement.owned("The argument of at_start()", expression)
+        return accumulators.at_start(self.statement, states)
 
     def dynamics(self, /, **derivatives: Expression) -> None:
         """Give each state's time derivative by name, or its next value if `discrete`."""
@@ -235,7 +264,7 @@ class Problem:
         what = f"Constraint {name!r}"
         if isinstance(relation, bool | np.bool_):
             raise ValueError(f"{what} is just {relation}: it must compare the problem's symbols.")
-        rows = expressions.comparisons(what, self.statement.owned(what, relation))
+        rows = expressions.comparisons(what, self.statement.over_horizon(what, relation))
         at = checks.choice("place of a constraint", at, ("path", "stage", "end"))
         if isinstance(soft, bool):
             raise TypeError(f"soft= of {name!r} must be a penalty, such as soft=100, got {soft}.")
@@ -255,6 +284,17 @@ class Problem:
         self.statement.revision += 1
         return ca.SX(variable.symbol)  # a copy: SX can be assigned into
 
+    def _check_name(self, name: str) -> None:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
+        if name == "t":
+            raise ValueError("The name 't' is taken by time: use problem.time, or another name.")
+        for kind in self.statement.variables:
+            if name in self.statement.names(kind):
+                raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
+        if name in self.statement.outputs:
+            raise ValueError(f"The name {name!r} is already taken by an output: choose another.")
+
     def _variable(
         self,
         name: str,
@@ -263,13 +303,7 @@ class Problem:
         scale: ArrayLike | None,
         default: ArrayLike | None,
     ) -> Variable:
-        if not isinstance(name, str) or not name.isidentifier():
-            raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
-        if name == "t":
-            raise ValueError("The name 't' is taken by time: use problem.time, or another name.")
-        for kind in self.statement.variables:
-            if name in self.statement.names(kind):
-                raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
+        self._check_name(name)
         size = checks.integer(f"The size of {name!r}", size, most=MAX_SIZE)
         what = f"The scale of {name!r}"
         scales = np.full(size, np.nan) if scale is None else checks.vector(what, scale, size)
@@ -329,7 +363,9 @@ class Problem:
         if all(part is None for part in parts):
             raise ValueError(f"Objective {name!r} needs running=, terminal= or stage=.")
         running, stage, terminal = [
-            self.statement.owned(f"The {part} cost of {name!r}", 0 if cost is None else cost, 1)
+            self.statement.over_horizon(
+                f"The {part} cost of {name!r}", 0 if cost is None else cost, 1
+            )
             for part, cost in zip(("running", "stage", "terminal"), parts, strict=True)
         ]
         if scale is not None:

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import casadi as ca
 import numpy as np
 
-from . import integrators
+from ..checks import Array
+from . import accumulators, integrators
 from .expressions import depends
 from .limits import Limit, collect_limits, varying_control_bounds
 from .problem import Problem
@@ -22,13 +23,22 @@ _building = threading.RLock()
 
 
 class Model(System):
-    """A system with its limits and its integrator, and all that is built from them."""
+    """A system with its limits and its integrator, and all that is built from them.
 
-    def __init__(self, statement: Statement) -> None:
-        super().__init__(statement)
-        self.limits = collect_limits(self, statement.constraints)
+    Attributes
+    ----------
+    accumulators
+        The names of the last states, which stand for integrals and starting values. The model
+        `of_plant` has none.
+    """
+
+    def __init__(self, statement: Statement, of_plant: bool = False) -> None:
+        rewritten = (accumulators.left_out if of_plant else accumulators.as_states)(statement)
+        super().__init__(rewritten)
+        self.accumulators = () if of_plant else statement.names("accumulator")
+        self.limits = collect_limits(self, rewritten.constraints)
         self.all_limits = [*self.limits, *varying_control_bounds(self)]
-        self.limit_rows = self._rows_of(self.all_limits)
+        self.limit_rows = self.rows_of(self.all_limits)
         self.control_bounds = ca.Function(
             "control_bounds", [self.point.parameter], [self.controls.lower, self.controls.upper]
         )
@@ -37,14 +47,15 @@ class Model(System):
         )
         self._built: dict[object, Any] = {}
         self._statement, self._variants = statement, {self.scheme: self}
+        self._of_plant = of_plant
 
-    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Statement, Scheme]]:
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Statement, Scheme, bool]]:
         """A copy is made anew from the statement, and builds what it needs again."""
         if self.revision != self._statement.revision:
             raise RuntimeError(
                 "The problem was edited after this was built from it. Build it anew."
             )
-        return _snapshot, (self._statement, self.scheme)
+        return _snapshot, (self._statement, self.scheme, self._of_plant)
 
     def integrated_by(self, scheme: Scheme) -> "Model":
         """The same model with another integrator."""
@@ -54,7 +65,7 @@ class Model(System):
                 vars(variant).update(vars(self), scheme=scheme, _built={})
         return self._variants[scheme]
 
-    def _rows_of(self, limits: list[Limit]) -> ca.Function:
+    def rows_of(self, limits: list[Limit]) -> ca.Function:
         """point -> the value, the lower side and the upper side of each limit."""
         return self.function(
             "limits",
@@ -76,10 +87,37 @@ class Model(System):
         """(point, control at the end) -> (next state, its algebraics, the interval's costs)."""
         return self.built_once("step", lambda: integrators.step_function(self))
 
+    def part_of_step(self, parts: int) -> ca.Function:
+        """`step` over the first of so many equal `parts` of an interval."""
+        finer = object.__new__(System)
+        vars(finer).update(vars(self), steps=self.steps * parts)
+        return integrators.step_function(finer)
+
+    def outputs_at(self, points: Array) -> Array:
+        """The outputs at each row of `points`, which has the parts of a `Point` end to end."""
+        if not self.outputs.size:
+            return np.empty((len(points), 0))
+        function = self.built_once(
+            "outputs", lambda: ca.Function("outputs", [stack(self.point)], [self.outputs.symbols])
+        )
+        return function(points.T).full().T
+
+    @property
+    def held_signals(self) -> tuple[str, ...]:
+        """The names of the controls and outputs that jump from step to step."""
+        return self.built_once("held signals", self._held_signals)
+
+    def _held_signals(self) -> tuple[str, ...]:
+        if self.linear_inputs:
+            return ()
+        inputs = stack([self.point.control, self.point.rate])
+        outputs = (one.name for one in self.outputs if depends(one.symbol, inputs).any())
+        return (*self.controls.slices, *outputs)
+
     @cached_property
     def centred_rows(self) -> ca.Function:
         """`limit_rows` of the `limits` alone, with each constraint as a difference from zero."""
-        return self._rows_of([limit.centred for limit in self.limits])
+        return self.rows_of([limit.centred for limit in self.limits])
 
     @cached_property
     def consistent(self) -> ca.Function:
@@ -110,7 +148,7 @@ class Model(System):
 
 def model_of(problem: Problem) -> Model:
     """The model of `problem` as it stands now; the same object until the problem is edited."""
-    model = dynamics_of(problem)
+    model = _snapshot(_statement_of(problem))
     if not model.controls.size:
         raise ValueError("The problem has nothing to decide. Add a control().")
     if not model.objectives:
@@ -119,17 +157,27 @@ def model_of(problem: Problem) -> Model:
 
 
 def dynamics_of(problem: Problem) -> Model:
-    """The same for those who decide nothing, so it may lack controls and objectives."""
+    """The same for those who decide nothing, so it may lack controls and objectives.
+
+    Its states are the user's alone.
+    """
+    return _snapshot(_statement_of(problem), of_plant=True)
+
+
+def _statement_of(problem: Problem) -> Statement:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an ocp.Problem, got {type(problem).__name__}.")
-    return _snapshot(problem.statement)
+    return problem.statement
 
 
-def _snapshot(statement: Statement, scheme: Scheme | None = None) -> Model:
+def _snapshot(statement: Statement, scheme: Scheme | None = None, of_plant: bool = False) -> Model:
     with _building:
         if statement.snapshot is None or statement.snapshot.revision != statement.revision:
             statement.snapshot = Model(statement)
-    return statement.snapshot.integrated_by(scheme) if scheme else statement.snapshot
+    model: Model = statement.snapshot
+    if of_plant and model.accumulators:
+        model = model.built_once("of plant", lambda: Model(statement, of_plant=True))
+    return model.integrated_by(scheme) if scheme else model
 
 
 def require_unedited(problem: Problem, model: Model, built: str) -> None:

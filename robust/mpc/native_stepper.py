@@ -27,10 +27,12 @@ from ..native import (
     Request,
     Status,
     evaluate_along,
+    recorded_trajectory,
     require_expressible,
     require_method,
 )
 from .controller import Choice, Step, last_words
+from .prediction import Prediction
 from .setup import Setup, Solving
 
 
@@ -135,6 +137,7 @@ class NativeStepper:
             overrun=overrun,
             seconds=seconds,
             choices=choices,
+            _prediction=Prediction(recorded_trajectory, binding.design, binding.record()),
         )
 
     def choose(
@@ -231,7 +234,7 @@ class NativeStepper:
         if status == Status.LEAST_VIOLATION:
             return Choice(found, False, f"infeasible, so using the least violation: {violated}")
         if status == Status.STALLED:
-            cause = "stalled, perhaps at a kink of the model"
+            cause = "stalled, perhaps at a kink of the model (see ocp.smooth_abs and smooth_max)"
         elif clock.perf_counter() > deadline:
             cause = "stopped at the time limit"
         else:
