@@ -1,5 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import itertools
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -82,8 +84,7 @@ def test_near_a_pendulums_top_no_node_is_worse_than_a_local_solve_and_a_lookup_h
             local = (online.step(now).outcomes * weights / [5, 40]).max()
             stored = (library.front(now).worst_case * weights / [5, 40]).max(axis=1)
             assert stored.min() <= local + 1e-3
-    # "best" can let it fall from 0.3, which is near the most that the motor holds.
-    for blend, start in (("multilinear", -0.15), ("multilinear", 0.3), ("best", -0.15)):
+    for blend, start in itertools.product(("multilinear", "best"), (-0.15, 0.3)):
         mpc = ExplicitMPC(problem, library, blend=blend)
         run = simulate(mpc, {"a": start, "w": 0}, 10, preference=weights)
         assert run["a"][-10:] == pytest.approx(0, abs=0.01), (blend, start)
