@@ -26,6 +26,7 @@ from ocp.transcription import (
 from ..library import Domain, control_range, node_values, spread_nodes
 from ..search import Evolution, Population, SearchSpace
 
+_MOST_ABOVE_USUAL = 1e3
 _NODES, _PLANS, _EVALUATIONS = 16, 3, 256
 # The scale 1 stands for all ordinary sizes, so it gives way only to one beyond them.
 _MOST_WIDENINGS, _WIDENING, _PAST_ORDINARY = 4, 4.0, 32.0
@@ -83,13 +84,15 @@ def _has_room(situation: Situation) -> bool:
 def _scales(situations: list[Situation], givens: Array) -> Scales:
     """Large enough for every one of the nodes."""
     model, stills = situations[0].model, list(map(held_still, situations))
-    sizes = functools.reduce(
-        Sizes.at_least,
-        (
-            probe_sizes(one, Accuracy(still).growth, np.inf)
-            for one, still in zip(situations, stills, strict=True)
-        ),
-    )
+    probed = [
+        probe_sizes(one, Accuracy(still).growth, np.inf)
+        for one, still in zip(situations, stills, strict=True)
+    ]
+    sizes = functools.reduce(Sizes.at_least, probed)
+    # Where a probe blows up, its size would let any violation of that state's bounds pass.
+    usual = [np.sort(one[one > 0]) for one in np.transpose([one.variables for one in probed])]
+    most = [_MOST_ABOVE_USUAL * one[len(one) // 4] if len(one) else np.inf for one in usual]
+    sizes = sizes._replace(variables=np.minimum(sizes.variables, most))
     # Where no move shows how far it is worth going, the bounds are all that is known.
     lower, upper = control_range(model, givens, model.controls.scale / 8, far_bounds=True)
     room = (upper - lower).max(axis=0)

@@ -194,3 +194,19 @@ def test_the_advice_keeps_an_implicit_integrator():
     coarse.minimize("error", running=x**2)
     with pytest.warns(RuntimeWarning, match=r"problem with integrator='implicit', substeps=\d"):
         build(coarse, Grid(x=[1]), search=Evolution(8))
+
+
+@slow
+def test_a_probe_that_blows_up_does_not_widen_the_tolerance_of_a_bound():
+    problem = Problem(horizon=0.5, steps=10, integrator="rk4", substeps=4)
+    c, heat = problem.state("c"), problem.state("T", bounds=(None, 400))
+    coolant, rate = problem.control("Tc", bounds=(270, 330)), 7.2e10 * ca.exp(-8750 / heat) * c
+    problem.dynamics(c=1 - c - rate, T=350 - heat + 209 * rate + 2.09 * (coolant - heat))
+    problem.minimize("error", running=100 * (c - 0.5) ** 2 + 0.04 * (heat - 350) ** 2)
+    grid = Grid(c=np.linspace(0.3, 0.7, 11), T=np.linspace(335, 365, 13))
+    with pytest.warns(RuntimeWarning, match="substeps=4"):
+        library = build_library(
+            problem, None, grid, search=Evolution(100), workers=1, progress=False
+        )
+    library.check(problem)
+    assert not library.front({"c": 0.5, "T": 365}).feasible.any()  # it runs away at full cooling
