@@ -62,7 +62,9 @@ def advice_on_integration(situation: Situation, accuracy: Accuracy) -> str:
         fault = f"RK4 with {model.scheme} is unstable on this model"
         substeps = accuracy.stiffness
     else:
-        amount = f"is off by {accuracy.error:.1%}" if accuracy.error < 10 else "breaks down"
+        what = "a cost" if accuracy.errors[1] > accuracy.errors[0] else "a state"
+        amount = f"is off by {accuracy.error:.1%} in {what}"
+        amount = amount if accuracy.error < 10 else "breaks down"
         how = f"collocation with substeps={model.substeps}" if collocated else model.scheme
         fault = f"the integration by {how} {amount} along the plan"
         substeps = model.substeps * min(max(1e3 * accuracy.error, 16), 4096) ** 0.25

@@ -13,6 +13,8 @@ from robust.minmax import read_preference
 Situations = Callable[[np.random.Generator], Now] | Mapping[str, Any]
 Preferences = Callable[[np.random.Generator], Numbers] | Sequence[Numbers] | Numbers | None
 
+_EDGE = 0.05
+
 
 class Exercise(NamedTuple):
     """One run. Its `seed` is that of its noise."""
@@ -74,6 +76,8 @@ def _among(model: Model, given: Any, own: Array) -> Callable[[np.random.Generato
     def draw(rng: np.random.Generator) -> Array:
         if len(corners) == 1 or rng.random() < 0.5:
             return named[rng.integers(len(named))]
-        return rng.dirichlet(np.ones(len(corners))) @ corners
+        # Users ask for the very ends and edges of a front, which a smooth density never draws.
+        shares = rng.dirichlet(np.ones(len(corners)))
+        return np.where(shares < min(_EDGE, shares.max()), 0.0, shares) @ corners
 
     return draw
