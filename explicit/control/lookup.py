@@ -9,7 +9,7 @@ from ocp import Problem, checks
 from ocp.checks import Array
 from ocp.model import Conditions
 from ocp.solver import Start
-from ocp.transcription import Situation
+from ocp.transcription import Situation, Trajectory
 from robust.minmax import Aim, Frame
 from robust.native import MOST_RIVALS
 
@@ -61,14 +61,23 @@ class Lookup:
             return best
         aim = Aim(preference, around.mean_frame(frame))
         rivals = list(map(admit, around.nearest_picks(preference, frame, MOST_RIVALS)))
-        rank = aim.rank(situation.roll_out(best))
-        # Between nodes of an unstable plant every rollout diverges, and its cost says nothing.
-        promised = (0.0, float(aim.merit(around.promised(preference, frame)[None])))
+        promised = 0.0, float(aim.merit(around.promised(preference, frame)[None]))
+        held = situation.roll_out(best)
         for rival in rivals + ([last.decision] if last else []):
-            own = aim.rank(situation.roll_out(rival))
-            if _is_clearly_better(own, rank) and (rank[0] or not _is_clearly_better(promised, own)):
-                best, rank = rival, own
+            own = situation.roll_out(rival)
+            # Between nodes of an unstable plant all rollouts diverge, and their costs mislead.
+            is_credible = not _is_clearly_better(promised, rank := aim.rank(own))
+            # Near a set point the nodes' own frames are far from the state's, and misjudge a trade.
+            is_sure = is_credible and (frame.complete or _gives_nothing_up(aim, own, held))
+            if _is_clearly_better(rank, aim.rank(held)) and (is_sure or not held.feasible):
+                best, held = rival, own
         return best
+
+
+def _gives_nothing_up(aim: Aim, own: Trajectory, other: Trajectory) -> bool:
+    with np.errstate(invalid="ignore"):
+        losses = (own.outcomes.max(axis=0) - other.outcomes.max(axis=0)) / aim.frame.scale
+    return bool((losses[aim.preference > 0] <= NEAR_TIE).all())
 
 
 def _is_clearly_better(rank: tuple[float, float], other: tuple[float, float]) -> bool:

@@ -201,10 +201,12 @@ static void restore_plan(const Cell *cell, const double *reduced, double *plan) 
         plan[j] = isnan(plan[j]) ? 0 : clipped(plan[j], -DBL_MAX, DBL_MAX);
 }
 
-static void list_rivals(const Cell *cell, const Sums *sums, Rivals *rivals) {
+static void list_rivals(const Cell *cell, const Frame *frame, const Sums *sums, Rivals *rivals) {
+    rivals->is_frame_guessed = 0;
     for (int i = 0; i < OBJECTIVES; ++i) {
         rivals->frame.reference[i] = sums->frame.reference[i] / sums->weight;
         rivals->frame.scale[i] = sums->frame.scale[i] / sums->weight;
+        rivals->is_frame_guessed |= isnan(frame->reference[i]) || isnan(frame->scale[i]);
         rivals->promised[i] = sums->promised[i];
     }
     fill_zero_scales(&rivals->frame);
@@ -225,7 +227,7 @@ static int blend_plans(void *source, const Cell *cell, const Frame *frame,
         if (isnan(sums.weight)) return -1;
         for (int j = 0; j < PLAN; ++j) sums.plan[j] /= sums.weight;
         restore_plan(cell, sums.plan, plans + k * PLAN);
-        if (HAS_RIVALS && rivals && !k) list_rivals(cell, &sums, rivals);
+        if (HAS_RIVALS && rivals && !k) list_rivals(cell, frame, &sums, rivals);
     }
     return cell->clamped;
 }

@@ -200,3 +200,14 @@ def test_the_best_of_two_basins_is_taken_and_not_their_blend():
         assert step.success
         assert step.u == pytest.approx([np.sign(target)], abs=0.05)
         assert not blended.step({"a": target}).success
+
+
+def test_the_default_lookup_does_not_idle_beside_a_set_point():
+    """The node at rest offers u = 0, which looks best in the mean of the nodes' own frames."""
+    problem = Problem(horizon=1.0, steps=2)
+    x, u = problem.state("x"), problem.control("u", bounds=(-20, 20))
+    problem.dynamics(x=u)
+    problem.minimize("error", running=x**2)
+    problem.minimize("effort", running=u**2)
+    library = build_library(problem, None, Grid(x=[-10, 0, 10]), workers=1, progress=False)
+    assert abs(simulate(ExplicitMPC(problem, library), {"x": 1.0}, 10)["x"][-1]) < 0.05

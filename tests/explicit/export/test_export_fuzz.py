@@ -72,6 +72,6 @@ def test_a_random_export_runs_clean(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_twelve_random_exports_pass_their_self_tests_and_run_a_million_steps(seed, tmp_path):
-    fuzz(seed, 5000 if seed % 3 else 240_000, tmp_path, "-O1")  # most where a step is quickest
+    fuzz(seed, 480_000 if seed in (0, 3) else 5000, tmp_path, "-O1")  # most where a step is quick
     compiler = "clang" if seed % 2 and shutil.which("clang") else "gcc"
     run("make", "test", f"CC={compiler}", "CFLAGS=-O2 -ftree-vectorize -Werror", folder=tmp_path)

@@ -5,18 +5,31 @@ static int is_clearly_less(double a, double b) {
     return isinf(b) ? a < b : a < b - BY_PRECISION(1e-9, 1e-5) * (1 + fabs(b));
 }
 
-/* Replaces `decision`, whose `score` is given, by `other` if that is clearly better. Between nodes
- * of an unstable plant every rollout diverges, so a merit above the `promised` says nothing. */
-static void prefer_better(Horizon *h, const Aim *aim, double promised, double *other,
-                          double *decision, Score *score) {
+/* Whether a feasible plan is better than another beyond doubt. Between nodes of an unstable plant
+ * all rollouts diverge, and their costs mislead. Near a set point the nodes' own frames are far
+ * from the state's, and misjudge a trade. */
+static int is_surely_better(const Controller *c, const Rivals *rivals, const double *own,
+                            const double *other) {
+    Aim aim;
+    set_aim(&aim, c->preference, rivals->frame.reference, rivals->frame.scale);
+    for (int i = 0; i < OBJECTIVES && rivals->is_frame_guessed; ++i)
+        if (c->preference[i] > 0 &&
+            is_clearly_less(0, (own[i] - other[i]) / rivals->frame.scale[i]))
+            return 0;
+    const double merit = merit_of(&aim, own);
+    return is_clearly_less(merit, merit_of(&aim, other)) &&
+           !is_clearly_less(merit_of(&aim, rivals->promised), merit);
+}
+
+/* Replaces `decision`, whose `score` is given, by `other` if that is better. */
+static void prefer_better(Controller *c, const Rivals *rivals, double *other, double *decision,
+                          Score *score) {
     Score own;
-    admit(h, other);
-    score_plan(h, other, &own);
-    const double merit = merit_of(aim, own.worst);
+    admit(HORIZON_OF(c), other);
+    score_plan(HORIZON_OF(c), other, &own);
     const int is_better =
         own.shortfall == 0 && score->shortfall == 0
-            ? is_clearly_less(merit, merit_of(aim, score->worst)) &&
-                  !is_clearly_less(promised, merit)
+            ? is_surely_better(c, rivals, own.worst, score->worst)
             : own.shortfall == 0 || is_clearly_less(own.shortfall, score->shortfall);
     if (is_better) memcpy(decision, other, DECISION * sizeof *decision), *score = own;
 }
@@ -27,18 +40,15 @@ static void choose_among(Controller *c, const Rivals *rivals, const Memory *last
     const int steps = last ? whole_steps_until(last, c->now.time) : -1;
     double other[DECISION];
     Score score;
-    Aim aim;
     if (!rivals->count) return;
-    set_aim(&aim, c->preference, rivals->frame.reference, rivals->frame.scale);
-    const double promised = merit_of(&aim, rivals->promised);
     score_plan(HORIZON_OF(c), decision, &score);
     for (int k = 0; k < rivals->count; ++k) {
         memcpy(other, decision, sizeof other);
         memcpy(other, rivals->plans[k], sizeof rivals->plans[k]);
         share_plan(other);
-        prefer_better(HORIZON_OF(c), &aim, promised, other, decision, &score);
+        prefer_better(c, rivals, other, decision, &score);
     }
     if (steps < 0 || steps > STEPS) return;
     shift_plan(last, NULL, steps, other);
-    prefer_better(HORIZON_OF(c), &aim, promised, other, decision, &score);
+    prefer_better(c, rivals, other, decision, &score);
 }

@@ -4,6 +4,7 @@
 typedef struct {
     int count;
     Frame frame;
+    int is_frame_guessed;
     double promised[OBJECTIVES]; /* the most that they cost where they were made */
     double plans[MOST_RIVALS][PLAN];
 } Rivals;
