@@ -1,6 +1,5 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
 import numpy as np
