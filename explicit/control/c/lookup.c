@@ -145,14 +145,14 @@ typedef struct {
     int count;
 } Sums;
 
-static double picked_input(Pick pick, int j) {
+static double picked_value(Pick pick, int j) {
     return stored_value(pick.record, pick.first + (size_t)j, OBJECTIVES + j % CONTROLS);
 }
 
 static void add_pick(Sums *sums, Pick pick, const Frame *frame) {
     int place = sums->count;
     sums->weight += pick.weight;
-    for (int j = 0; j < PLAN; ++j) sums->plan[j] += pick.weight * picked_input(pick, j);
+    for (int j = 0; j < PLAN; ++j) sums->plan[j] += pick.weight * picked_value(pick, j);
     for (int i = 0; i < OBJECTIVES; ++i) {
         sums->frame.reference[i] += pick.weight * frame->reference[i];
         sums->frame.scale[i] += pick.weight * frame->scale[i];
@@ -212,7 +212,7 @@ static void list_rivals(const Cell *cell, const Frame *frame, const Sums *sums, 
     fill_zero_scales(&rivals->frame);
     for (rivals->count = 0; rivals->count < sums->count; ++rivals->count) {
         double reduced[PLAN];
-        for (int j = 0; j < PLAN; ++j) reduced[j] = picked_input(sums->picks[rivals->count], j);
+        for (int j = 0; j < PLAN; ++j) reduced[j] = picked_value(sums->picks[rivals->count], j);
         restore_plan(cell, reduced, rivals->plans[rivals->count]);
     }
 }

@@ -89,7 +89,11 @@ def test_threads_and_another_seed(cart_library, build):
     assert arrays(build(seed=1).path) != arrays(cart_library.path)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill", "interrupt"])
+@pytest.mark.parametrize(
+    "stop",
+    [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)],
+    ids=["kill", "interrupt"],
+)
 def test_a_stopped_build_resumes_and_the_old_library_survives_it(
     cart_library, build, tmp_path, stop, chunks_run
 ):
@@ -165,6 +169,7 @@ def test_a_grid_that_cannot_fit_is_refused_at_once(cart_build, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(cart_library, build, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     add, killed = Journal.add, []

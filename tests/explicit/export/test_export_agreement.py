@@ -42,7 +42,7 @@ def test_a_thousand_states_agree_under_the_sanitizers(name, compiler):
 
 
 @pytest.mark.parametrize(
-    "name", ["crane", pytest.param("ferry", marks=pytest.mark.slow), "pendulum"]
+    "name", ["crane", *(pytest.param(one, marks=pytest.mark.slow) for one in ("ferry", "pendulum"))]
 )
 def test_online_controllers_agree(name):
     assert_agreement(name, controller(name), plain(name), 60)
@@ -65,7 +65,7 @@ def test_an_expectation_agrees():
     assert_agreement("crane", python, compiled(folder), 30)
 
 
-@pytest.mark.parametrize("name", ["puck", "tank"])
+@pytest.mark.parametrize("name", ["puck", pytest.param("tank", marks=pytest.mark.slow)])
 def test_explicit_controllers_agree_under_a_rotation_and_a_users_symmetry(name):
     steps = assert_agreement(name, controller(name), plain(name), 400)
     assert {step.clamped for step in steps} == {True, False}

@@ -22,7 +22,9 @@ from explicit.library.blending import Stored
 from ocp import Problem
 from robust import Box, RobustMPC
 
-OUTSIDE_SYMBOLS = r"mem\w+|sqrt|log|exp|sin|cos|sincos|copysign|nearbyint|_GLOBAL_\w+|\w+_node_\w+"
+OUTSIDE_SYMBOLS = (
+    r"mem\w+|sqrt|log|exp|sin|cos|sincos|copysign|nearbyint|fmod|_GLOBAL_\w+|\w+_node_\w+"
+)
 
 
 def copy_of(name, tmp_path):
@@ -229,6 +231,7 @@ def test_other_mistakes_get_one_message(tmp_path, monkeypatch):
         export_c(edited, tmp_path, name="it")
 
 
+@pytest.mark.slow
 def test_a_controller_on_ipopt_exports_as_the_native_one(tmp_path):
     mpc = controller("ferry", solver="ipopt", method="multiple_shooting", options={"mu_init": 0.1})
     report = export_c(mpc, tmp_path, name="it")

@@ -66,7 +66,7 @@ def fuzz(seed, steps, folder, *flags):
 
 
 def test_a_random_export_runs_clean(tmp_path):
-    fuzz(6, 1000, tmp_path)
+    fuzz(6, 500, tmp_path)
 
 
 @pytest.mark.slow

@@ -67,7 +67,9 @@ def test_it_reaches_ipopts_value(name, method):
         np.testing.assert_allclose(found, wanted, atol=1e-5)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [pytest.param("single_shooting", marks=SLOW), "multiple_shooting"]
+)
 def test_a_stiff_dae_with_tables_gets_ipopts_plan_in_few_iterations(method):
     step = native("valve", method=method, options={"max_iter": 8}).step({"x": 1.5})
     best = solve_minmax(*problems.valve(), {"x": 1.5}, starts=1)

@@ -100,9 +100,10 @@ def test_compare_gives_each_method_the_laps_that_drive_would(command):
         assert compared == pytest.approx(np.abs(alone["d"]).sum())
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_laps_and_names_stay_text(command, tmp_path):
     tracks = [write_circle(tmp_path / f"{r}" / "=1+$\\x$.csv", r) for r in (60, 70)]
-    options = "--quick", "--no-sweep", "--method", "explicit", "--seeds", 1
+    options = "--quick", "--no-sweep", "--method", "explicit", "--seeds", 1, "--blend", "best"
     code, output, _ = command("compare", *tracks, *options, "--workers", 2, "--out", "two")
     assert code == 0 and "=1+$\\x$-2" in output
     laps = pd.read_csv("two/compare/laps.csv")
