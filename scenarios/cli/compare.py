@@ -48,7 +48,8 @@ def compare(
     ] = True,
     grid: common.GridName = None,
     blend: Annotated[
-        Literal["multilinear", "inverse_distance"], typer.Option(help="How nodes are weighted.")
+        Literal["multilinear", "inverse_distance", "best"],
+        typer.Option(help="How the nodes' plans are combined."),
     ] = "multilinear",
     solver: common.Solver = "ipopt",
     workers: Annotated[
