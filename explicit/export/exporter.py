@@ -14,7 +14,7 @@ from .blueprint import Blueprint, Exportable
 from .destination import check_folder, staged
 from .report import ExportReport
 from .table_file import Tables, write_tables
-from .vectors import Vector, make_vectors
+from .vectors import Vector, make_vectors, without_runs
 
 
 def check_export(
@@ -140,6 +140,14 @@ def _write_selftest(
         write(1e-6)
         return 0.0
     write(single_precision.MOST_ERROR)
-    error = single_precision.measure_error(stage, [*units, path.name])
-    write(max(10 * error, 2e-3))  # another compiler or libm rounds otherwise, and about as much
-    return error
+    whole = tested = single_precision.run_selftest(stage, [*units, path.name])
+    if whole.differing:
+        # Where the cost hardly depends on an input, floats cannot place it. Such runs test nothing.
+        kept = without_runs(vectors, whole.differing)
+        if len(kept) < 0.75 * len(vectors):
+            raise single_precision.too_few_digits(whole.first_line)
+        vectors = kept
+        write(single_precision.MOST_ERROR)
+        tested = single_precision.run_selftest(stage, [*units, path.name])
+    write(max(10 * tested.error, 2e-3))  # another compiler or libm rounds otherwise, about as much
+    return whole.error

@@ -4,13 +4,14 @@ import re
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ocp.compiled import BINARY_LIBM, UNARY_LIBM, require_compiler
 
 MOST_ERROR = 0.05
-"""Of an input, as a share of its scale. Past this, the export is refused."""
+"""Of an input, as a share of its scale. If many steps are past this, the export is refused."""
 
 _CALLS = "|".join([*UNARY_LIBM, *BINARY_LIBM, "fabs", "nearbyint"])
 _TOKENS = re.compile(
@@ -37,8 +38,16 @@ def _single(token: re.Match[str]) -> str:
     return token["kept"] or f"{token['call']}f"
 
 
-def measure_error(folder: Path, units: list[str]) -> float:
-    """Build and run the self-test in `folder`. Returns the largest difference that it finds."""
+class Verdict(NamedTuple):
+    """Of a self-test: its largest difference, and the vectors whose inputs differ too much."""
+
+    error: float
+    differing: set[int]
+    first_line: str
+
+
+def run_selftest(folder: Path, units: list[str]) -> Verdict:
+    """Build and run the self-test in `folder`. Any failure but a differing input is refused."""
     with tempfile.TemporaryDirectory() as temporary:
         program = str(Path(temporary, "selftest"))
         files = [str(folder / unit) for unit in units]
@@ -47,10 +56,13 @@ def measure_error(folder: Path, units: list[str]) -> float:
         if built.returncode:
             raise OSError(f"The C compiler could not compile the export: {built.stderr[-2000:]}")
         result = subprocess.run([program], capture_output=True, text=True, errors="replace")
-    error = re.search(r"largest difference (\S+)", result.stdout)
-    if result.returncode or error is None:
-        raise too_few_digits(result.stdout.partition("\n")[0])
-    return float(error[1])
+    *failures, summary = result.stdout.splitlines() or [""]
+    error = re.search(r"largest difference (\S+)", summary)
+    inputs = [re.match(r"vector (\d+): u\[\d+\] is -?\d", line) for line in failures]
+    first_line = result.stdout.partition("\n")[0]
+    if error is None or not all(inputs):
+        raise too_few_digits(first_line)
+    return Verdict(float(error[1]), {int(one[1]) for one in inputs if one}, first_line)
 
 
 def too_few_digits(sign: str) -> ValueError:

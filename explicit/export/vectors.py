@@ -75,6 +75,12 @@ def make_vectors(blueprint: Blueprint, now: Now) -> list[Vector]:
     return [vector for run in runs for vector in run]
 
 
+def without_runs(vectors: list[Vector], places: set[int]) -> list[Vector]:
+    """`vectors`, less the runs that have a step at one of `places`."""
+    runs = {place // _STEPS_IN_A_RUN for place in places}
+    return [one for place, one in enumerate(vectors) if place // _STEPS_IN_A_RUN not in runs]
+
+
 def _where_inputs_come_free(blueprint: Blueprint, vector: Vector) -> Array | None:
     """Givens from along the plan, if it begins with all inputs at a bound, which tests little."""
     model = blueprint.model

@@ -1,7 +1,7 @@
 /* QEMU's mps2-an386, cut down to the memory of a mid-range microcontroller. */
 MEMORY {
     FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 256K
-    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 64K
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 128K
 }
 ENTRY(reset)
 

@@ -60,7 +60,7 @@ def check(mpc: LearnedMPC | RobustMPC, precision: str) -> None:
             file for file in ("car.c", "car_tables.c", "car_network.c") if file in report.files
         ]
         # In single precision, nothing but the clock and the interface may be emulated.
-        strict = [*STRICT, "-Wdouble-promotion"]
+        strict = STRICT + ["-Wdouble-promotion"] * (precision == "float32")
         run("arm-none-eabi-gcc", *TARGET, *strict, "-c", *units, "car_selftest.c", folder=folder)
         objects = [unit.replace(".c", ".o") for unit in units]
         board = [
