@@ -9,11 +9,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from explicit import LibraryError, Policy, Symmetry, learn_policy
-from ocp import cache_directory, require_compiler
+from ocp import cache_directory
 from robust import RobustMPC
 
 from . import car
 from .lap import INPUTS_PER_SOLVE
+from .solvers import quickest_solver
 
 __all__ = ["cached_policy", "training"]
 
@@ -36,13 +37,7 @@ def training(preset: str = "preview") -> dict[str, Any]:
 
 
 def _teacher(preset: str) -> RobustMPC:
-    """The online controller, on the native solver if there is a C compiler."""
-    try:
-        require_compiler()
-        solver = "native"
-    except OSError:
-        solver = "ipopt"
-    problem = car.problem(preset)
+    problem, solver = car.problem(preset), quickest_solver()
     return RobustMPC(problem, car.uncertainty(), preference=car.PREFERENCE, solver=solver)
 
 

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from explicit import Evolution, ExplicitMPC, Grid, HybridMPC, build_library
-from ocp import Run, require_compiler, simulate
+from ocp import Run, simulate
 from robust import RobustMPC, evaluate
 
 from .. import boat
+from ..solvers import quickest_solver
 from .drawing import panels
 from .report import Report, progress_bar
 
@@ -29,7 +30,7 @@ def run(quick: bool) -> Report:
         symmetry=boat.symmetry(),
         search=Evolution(200 if quick else None),
     )
-    solver = "ipopt" if quick else _quickest_solver()
+    solver = "ipopt" if quick else quickest_solver()
     controllers = {
         "online": RobustMPC(problem, noise, solver=solver),
         "lookup": ExplicitMPC(problem, library),
@@ -57,14 +58,6 @@ def run(quick: bool) -> Report:
     for (preference, method), own in table.groupby(["preference", "method"], sort=False):
         findings.setdefault(f"preference {preference}", {})[method] = _summary(own)
     return Report(findings, {"runs": table}, {"basins": _plot(table, runs)})
-
-
-def _quickest_solver() -> str:
-    try:
-        require_compiler()
-    except OSError:
-        return "ipopt"
-    return "native"
 
 
 def _scores(found: Run, costs: np.ndarray, preference: tuple[float, float]) -> dict[str, Any]:
