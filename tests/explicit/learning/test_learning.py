@@ -175,6 +175,8 @@ def test_the_preference_picks_the_point_of_the_front():
         step = LearnedMPC(problem, policy).step({"x": 0.6}, (weight, 1 - weight))
         assert step.u[0] == pytest.approx((0.6 * near - low) / (near + low), abs=0.02)
 
+    for end in ((1, 0), (0, 1)):
+        assert not LearnedMPC(problem, policy).step({"x": 0.6}, end).clamped
     narrow = learn_policy(
         RobustMPC(problem), {"x": (0, 1)}, preferences=(3, 1), samples=200, **SMALL
     )
