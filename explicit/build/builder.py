@@ -221,6 +221,7 @@ def _require_same_outcomes(
         nodes = np.array(job.nodes(chunk))
         rows = slice(None, None, 1 + len(nodes) // _REPLAYED_NODES)
         records = Records(*(part[rows] for part in journal.chunk(chunk)))
+        records = records.with_every_row(domain.model.move_of_row)
         givens = domain.givens(node_values(job.grid, nodes[rows]))
         if identity.replay_difference(domain.model, givens, offsets, records):
             raise journal.of_another_build()
@@ -266,7 +267,7 @@ def _header(
         "symmetry": domain.reduction.stored,
         "search": {
             "search": type(search).__name__,
-            "evaluations": int(search.budget(model.decision_size)),
+            "evaluations": int(search.budget(len(model.moving_rows) * model.controls.size)),
             "polish": bool(search.polish),
             "seed": int(search.seed),
         },

@@ -46,7 +46,7 @@ class Job:
     def chunk_nodes(self) -> int:
         if self.polisher:
             return self.polisher.chunk_nodes
-        affordable = _EVALUATIONS_IN_A_CHUNK // self.search.budget(self.space.genes)
+        affordable = _EVALUATIONS_IN_A_CHUNK // self.search.budget(self.space.drawn_genes)
         return int(np.clip(1 << affordable.bit_length() >> 1, *_CHUNK_NODES))
 
     @property
@@ -76,7 +76,7 @@ class Job:
             values = node_values(self.grid, self.nodes(chunk))
             neighbours = adjacent(self.grid, self.nodes(chunk))
         space, evaluate = self.space, self.space.evaluate
-        budget = self.search.budget(space.genes)
+        budget = self.search.budget(space.drawn_genes)
         if self.polisher:
             self.polisher.prepare()
         began = time.perf_counter()
@@ -95,7 +95,8 @@ class Job:
         penalties = penalties.reshape(len(values), self.size, -1)
         costs = outcomes.reshape(*penalties.shape, -1) - penalties[..., None]
         costs[empty], penalties[empty] = np.inf, 0.0
-        plans = plans.reshape(len(values), self.size, *space.plan_shape)
+        plans = plans.reshape(len(values), self.size, *space.rules.held.shape)
+        plans = plans[:, :, ~space.rules.held.all(axis=1)]
         return Records(counts, violations, plans, self.signs * costs, penalties), seconds
 
 

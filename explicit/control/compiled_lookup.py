@@ -32,6 +32,7 @@ def lookup_source(lookup: Lookup) -> str:
             emit.defines(
                 AXES=len(grid.shape),
                 HAS_PERIODS=bool(grid.periodic),
+                STORED=len(domain.model.moving_rows) * domain.model.controls.size,
                 MOST_ENTRIES=library.size,
                 VALUE_BYTES=np.dtype(lookup.tables).itemsize,
                 MULTILINEAR=lookup.blend != "inverse_distance",
@@ -39,6 +40,7 @@ def lookup_source(lookup: Lookup) -> str:
                 TIE=TIE,
                 NEAR_TIE=NEAR_TIE,
             ),
+            emit.table("int", "move_of_row", domain.model.move_of_row),
             emit.table("double", "covered_from", lower),
             emit.table("double", "covered_to", upper),
             emit.table("double", "axis_values", np.concatenate(axes)),

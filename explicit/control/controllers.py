@@ -9,7 +9,7 @@ import numpy as np
 from ocp import Problem
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Model, Now, check_names, model_of, read_conditions
+from ocp.model import Model, Now, check_names, model_of
 from ocp.solver import Origin, Start, Tuner, start_from
 from ocp.transcription import Situation
 from robust import RobustMPC, Samples
@@ -151,9 +151,11 @@ class HybridMPC(RobustMPC):
         if isinstance(self.lookup, PolicyStarts) and self.solving.solver == "native":
             model = self.setup.model
             with passing_signals():
-                given = {**dict.fromkeys(model.states.slices, 0.0), **check_names(model, now)}
-                conditions = read_conditions(model, given, time)
-            conditions = self._last.completed(conditions) if self._last else conditions
+                given = {
+                    **dict.fromkeys(model.declared(model.states.slices), 0.0),
+                    **check_names(model, now),
+                }
+                conditions = self._conditions(given, time)
             self.lookup.expect(conditions, self._wanted("network", weights).values())
 
     def _choose_by_ipopt(

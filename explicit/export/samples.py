@@ -14,7 +14,7 @@ def typical_givens(model: Model, now: Now) -> Array:
     missing = {
         variable.name: float(variable.name in model.parameters)
         for variable in model.givens
-        if variable.default is None
+        if variable.default is None and variable.name not in model.hidden
     }
     conditions = read_conditions(model, missing | dict(check_names(model, now).items()))
     return np.concatenate([conditions.state, conditions.parameters[0]])
@@ -32,5 +32,6 @@ def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator)
     states, parameters = np.split(typical, [model.states.size])
     lower, upper = (side.full().ravel() for side in model.state_bounds(parameters))
     spread = np.minimum(reach[: len(states)], np.abs(upper - lower) / 2) / 2
+    spread[len(states) - model.queued :] = 0
     centre = np.clip(states, lower + spread, upper - spread)
     return np.concatenate([centre + spread * rng.uniform(-1, 1, len(states)), parameters])

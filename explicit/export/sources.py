@@ -87,6 +87,8 @@ def example(blueprint: Blueprint, name: str, vector: Vector) -> str:
         ("objective", blueprint.twin.setup.preference, "input.preference[{}] = {:.6g};"),
     ):
         for label, where in places[kind].items():
+            if kind == "state" and where.start >= model.states.size - model.queued:
+                continue  # the controller remembers these
             for offset, value in enumerate(values[where]):
                 index = constants[kind][label] + (f" + {offset}" if offset else "")
                 lines.append(f"    {statement.format(index, value)}\n")

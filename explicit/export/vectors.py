@@ -6,6 +6,7 @@ import numpy as np
 
 from ocp.checks import Array
 from ocp.model import Now
+from ocp.solver import whole_plan
 
 from ..library import situation_at
 from .blueprint import Blueprint
@@ -105,10 +106,13 @@ def _run(blueprint: Blueprint, rows: Array, preferences: Array) -> list[Vector]:
     model, twin, time, vectors = blueprint.model, blueprint.twin, 0.0, []
     twin.reset()
     for index, (givens, preference) in enumerate(zip(rows, preferences, strict=True)):
-        step = twin.step(model.givens.split(givens), preference, time=time)
+        givens = givens.copy()
         state, parameters = np.split(givens, [model.states.size])
-        vectors.append(
-            Vector(not index, step.success, time, state, parameters, preference, step.plan)
-        )
-        time += (index + 1) * step.duration / model.steps
+        if index:  # delayed inputs are then left to the memory
+            state[len(state) - model.queued :] = np.nan
+        now = {n: v for n, v in model.givens.split(givens).items() if not np.isnan(v).any()}
+        step = twin.step(now, preference, time=time)
+        plan = whole_plan(model, step)
+        vectors.append(Vector(not index, step.success, time, state, parameters, preference, plan))
+        time += (index + 1) * step.duration / model.steps * model.stretches[0]
     return vectors

@@ -93,10 +93,15 @@ class Neighbourhood:
         else:
             weights = 1 / np.linalg.norm(distances, axis=1)
         weights *= usable | (not usable.any())
-        self._weights = weights / weights.sum()
+        self._weights, self._has_levels = weights / weights.sum(), bool(store.skeleton.levels)
 
     def plan(self, preference: Array, frame: Frame) -> Array:
-        """The flat blend for `preference`. Each node's own front fills the gaps in `frame`."""
+        """The flat blend for `preference`. Each node's own front fills the gaps in `frame`.
+
+        Between two levels there is no input, so with those it is the nearest node's plan.
+        """
+        if self._has_levels:
+            return self.nearest_picks(preference, frame, 1)[0]
         return self._restored(self._weights @ self._picks(preference, frame))
 
     def nearest_picks(self, preference: Array, frame: Frame, most: int) -> list[Array]:

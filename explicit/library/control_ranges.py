@@ -11,10 +11,10 @@ _UNBOUNDED_REACH = 3.0
 
 
 def finite_range(
-    lower: Array, upper: Array, scale: Array, *, far_bounds: bool = False
+    lower: Array, upper: Array, scale: Array, *, far_bounds: bool = False, rest: Array | float = 0.0
 ) -> tuple[Array, Array]:
     """Bounds of controls, with a stand-in for each that is infinite, or else too far to matter."""
-    rest, reach = np.minimum(np.maximum(lower, 0), upper), _UNBOUNDED_REACH * scale
+    rest, reach = np.minimum(np.maximum(lower, rest), upper), _UNBOUNDED_REACH * scale
     far = np.finfo(float).max if far_bounds else OUT_OF_REACH * scale
     return (
         np.where(rest - lower <= far, lower, rest - reach),
@@ -27,7 +27,8 @@ def control_range(
 ) -> tuple[Array, Array]:
     """The `finite_range` of the controls at each row of `givens`."""
     sides = np.array([model.control_bounds(row[model.states.size :]) for row in givens])[..., 0]
-    lower, upper = finite_range(sides[:, 0], sides[:, 1], scale, far_bounds=far_bounds)
+    rest = np.nan_to_num(model.guesses)
+    lower, upper = finite_range(sides[:, 0], sides[:, 1], scale, far_bounds=far_bounds, rest=rest)
     return lower, np.maximum(lower, upper)
 
 

@@ -15,7 +15,9 @@ from .checked_file import FileKind, LibraryError, own_dataset, read_whole, write
 from .grid import Grid
 from .guarded_file import writing
 
-LIBRARY = FileKind("library", version=3, verb="build", maker="build_library")
+LIBRARY = FileKind("library", version=4, verb="build", maker="build_library")
+OPTIONAL_OUTLINE = ("times", "moves", "levels", "delays")
+"""What a problem's outline has only if the problem uses it."""
 _BLOCK_BYTES = 32_768
 
 
@@ -27,6 +29,10 @@ class Records(NamedTuple):
     plans: Array
     outcomes: Array
     penalties: Array
+
+    def with_every_row(self, move_of_row: np.ndarray) -> "Records":
+        """Stored plans have only the rows in which some control may change."""
+        return self._replace(plans=self.plans[:, :, move_of_row])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +62,8 @@ class Header:
         """The shape of one node's part of each dataset."""
         problem, size = self.description["problem"], self.description["size"]
         rows = problem["steps"] + (problem["inputs"] == "linear")
+        if all(name in problem.get("moves", ()) for name, _ in problem["controls"]):
+            rows = len(set().union(*problem["moves"].values()))
         return {
             "counts": (),
             "violations": (),
@@ -63,6 +71,13 @@ class Header:
             "outcomes": (size, len(self.offsets), len(problem["objectives"])),
             "penalties": (size, len(self.offsets)),
         }
+
+    @property
+    def version(self) -> int:
+        """The oldest format that can hold it."""
+        if self.description["problem"].keys() & OPTIONAL_OUTLINE:
+            return 4
+        return 3 if self.grid.periodic else 2
 
     @property
     def always_costs(self) -> bool:
@@ -85,7 +100,7 @@ def write(target: Path | IO[bytes], header: Header, runs: Iterable[Records]) -> 
     """Write `header`, and the `runs` of records in the order of the nodes."""
     nodes = header.grid.size
     with writing(target, new=True) as (file, check_writes):
-        LIBRARY.mark(file, 3 if header.grid.periodic else 2)
+        LIBRARY.mark(file, header.version)
         text = np.array([json.dumps(header.description).encode()])
         for name, array in {
             "description": text,

@@ -107,4 +107,6 @@ class Store:
     def records(self, nodes: Indices) -> Records:
         places = (divmod(node, self.header.block) for node in nodes.tolist())
         rows = ([part[row] for part in self._block(number)] for number, row in places)
-        return Records(*map(np.array, zip(*rows, strict=True)))
+        return Records(*map(np.array, zip(*rows, strict=True))).with_every_row(
+            self.skeleton.move_of_row
+        )

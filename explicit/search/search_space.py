@@ -1,5 +1,6 @@
 """What a search needs to know of a problem. It can be sent to another machine."""
 
+import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -13,10 +14,10 @@ from ocp.model import Model
 from ocp.transcription import (
     FEASIBILITY_TOLERANCE,
     Layout,
+    PlanRules,
     Rollout,
     Scales,
     bounds_function,
-    has_rate_bounds,
 )
 
 # A repaired plan can miss a rate bound by a rounding error, which is no violation.
@@ -35,12 +36,9 @@ class SearchSpace:
     """(decision, node) -> (outcomes, violation, penalties, the violation in declared scales)"""
     bounds: ca.Function
     """node -> both bounds of the decision, both of the rates, and the last applied input"""
-    plan_shape: tuple[int, int]
+    rules: PlanRules
     outcome_shape: tuple[int, int]
     scale: Array
-    duration: float
-    linear_inputs: bool
-    rate_bounded: bool
 
     @classmethod
     def of(
@@ -75,14 +73,11 @@ class SearchSpace:
         return cls(
             ca.Function("score", [decision, node], [outcomes, violation, penalties, declared]),
             ca.Function("bounds", [node], [*sides, ca.if_else(known, previous, np.nan)]),
-            model.plan_shape,
+            PlanRules.of(model),
             (layout.scenarios, len(model.objectives)),
             np.append(
                 np.tile(scales.controls, model.plan_rows), [model.duration] * model.free_time
             ),
-            model.duration,
-            model.linear_inputs,
-            has_rate_bounds(model),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -92,6 +87,25 @@ class SearchSpace:
     @property
     def genes(self) -> int:
         return len(self.scale)
+
+    @property
+    def drawn_shape(self) -> tuple[int, int]:
+        """That of a plan without the rows in which nothing may change."""
+        return int(self.rules.move_of_row[-1]) + 1, self.rules.held.shape[1]
+
+    @property
+    def drawn_genes(self) -> int:
+        return math.prod(self.drawn_shape) + self.rules.free_time
+
+    def spread_out(self, drawn: Array) -> Array:
+        """All genes, from the `drawn_genes` along the last axis."""
+        if self.drawn_genes == self.genes:
+            return drawn
+        places = np.arange(self.drawn_genes)
+        plan, duration = np.split(places, [math.prod(self.drawn_shape)])
+        return drawn[
+            ..., np.append(plan.reshape(self.drawn_shape)[self.rules.move_of_row], duration)
+        ]
 
     @cached_property
     def evaluate(self) -> CompiledFunction:

@@ -81,7 +81,7 @@ class Search:
 
         situation.actuators  # noqa: B018 (refuses crossed bounds)
         space = model.built_once((SearchSpace, layout, self.polish, *np.concatenate(scales)), build)
-        budget = self.evaluations or 20 * self.budget(space.genes)
+        budget = self.evaluations or 20 * self.budget(space.drawn_genes)
         population = self.explore(space, situation.packed[None], size, budget)
         if self.polish:  # one node is not worth compiling the native solver for
             polish(population, IpoptSolver(), [situation], size)
@@ -111,7 +111,7 @@ class Evolution(Search):
         rng: np.random.Generator,
         neighbours: Sequence[Indices],
     ) -> None:
-        shape, genes = population.space.plan_shape, population.space.genes
+        shape, genes = population.space.drawn_shape, population.space.drawn_genes
         first = population.from_unit(
             first_population(rng, min(_FIRST_POPULATION, budget), shape, genes)
         )
@@ -148,5 +148,5 @@ class RandomSearch(Search):
         while population.spent < budget:
             count = min(_POPULATION[1], budget - population.spent)
             population.offer(
-                population.from_unit(rng.uniform(-0.5, 0.5, (count, population.space.genes)))
+                population.from_unit(rng.uniform(-0.5, 0.5, (count, population.space.drawn_genes)))
             )

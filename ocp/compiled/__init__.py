@@ -5,7 +5,7 @@ from .buffered import Buffered
 from .compiler import CompileError, has_compiler, load_c, package_source, require_compiler
 from .files import atomic_write, cache_directory
 from .operations import ARITHMETIC, BINARY_LIBM, UNARY_LIBM, code_of, libm_calls
-from .signals import passing_signals
+from .signals import interrupt_restorer, passing_signals, raise_swallowed
 from .vectorize import calls_libm, can_vectorize
 
 __all__ = [
@@ -21,9 +21,11 @@ __all__ = [
     "can_vectorize",
     "code_of",
     "has_compiler",
+    "interrupt_restorer",
     "libm_calls",
     "load_c",
     "package_source",
     "passing_signals",
+    "raise_swallowed",
     "require_compiler",
 ]

@@ -89,6 +89,13 @@ def raise_swallowed() -> None:
         raise _raised[0] from _raised[0].__cause__
 
 
+def interrupt_restorer() -> Callable[[], object]:
+    """A function that puts back what now handles Ctrl-C, after a library has taken that over."""
+    action = _Action()
+    _sigaction(signal.SIGINT, None, action)
+    return lambda: _sigaction(signal.SIGINT, action, None)
+
+
 def _leave(escaping: BaseException | None) -> None:
     try:
         for one in _blocks[-1]:

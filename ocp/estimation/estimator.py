@@ -12,6 +12,7 @@ from ..compiled import passing_signals
 from ..model import (
     Expression,
     Group,
+    Model,
     Now,
     Point,
     Problem,
@@ -32,9 +33,10 @@ Priors = Mapping[str, ArrayLike] | Fit | None
 class Estimator:
     """The methods of both estimators. `filtering` does their arithmetic."""
 
-    def __init__(self, filtering: Filtering) -> None:
+    def __init__(self, filtering: Filtering, initial: Now) -> None:
         self.filtering = filtering
         self._unknowns, self._model = filtering.unknowns, filtering.unknowns.model
+        self._on_their_way = self._first_on_their_way = _past_inputs(self._model, initial)
 
     @property
     def state(self) -> dict[str, Array]:
@@ -80,6 +82,7 @@ class Estimator:
     def reset(self) -> None:
         """Return to the first estimate."""
         self.filtering.reset()
+        self._on_their_way = self._first_on_their_way
 
     @passing_signals()
     def predict(self, given: Mapping[str, Signal], *, time: float = 0.0) -> None:
@@ -89,6 +92,7 @@ class Estimator:
             inputs = ", ".join(self._model.controls.slices)
             raise ValueError(f"predict() needs every input: {inputs}.")
         self.filtering.predict(point)
+        self._on_their_way = self._model.sent(point)[len(point.parameter) - self._model.queued :]
 
     @passing_signals()
     def update(
@@ -115,7 +119,9 @@ class Estimator:
             model.algebraics.defaults,
             now.previous,
             rate,
-            now.parameters[0],
+            np.append(
+                now.parameters[0, : model.parameters.size - model.queued], self._on_their_way
+            ),
             time,
             model.duration,
         )
@@ -169,7 +175,8 @@ def _first_estimate(unknowns: Unknowns, initial: Now, parameters: Priors) -> Arr
     group, kind = unknowns.group, "state or estimated parameter"
     if not unknowns.parameters.size:
         kind = "state"
-    given = check_names(unknowns.model, initial, "initial", [group], kind)
+    given = check_names(unknowns.model, initial, "initial", [group, _delayed(unknowns.model)], kind)
+    given = {name: value for name, value in given.items() if name in group}
     fitted = parameters.parameters if isinstance(parameters, Fit) else {}
     mean = checks.place("The initial", kind, fitted | dict(given), group.slices)
     mean = np.where(np.isnan(mean), group.defaults, mean)
@@ -182,6 +189,18 @@ def _first_estimate(unknowns: Unknowns, initial: Now, parameters: Priors) -> Arr
                 f"The {what} {name!r} has no value. Give it in initial=, or declare it with {key}=."
             )
     return mean
+
+
+def _delayed(model: Model) -> Group:
+    return Group(control for control in model.controls if control.delay)
+
+
+def _past_inputs(model: Model, initial: Now) -> Array:
+    """The delayed inputs that are on their way at the start, which `initial` may name."""
+    named = check_names(model, initial, "initial", [model.givens, _delayed(model)])
+    now = dict.fromkeys(model.declared(model.givens.slices), 0.0)
+    past = {name: named[name] for name in model.delays if name in named}
+    return read_conditions(model, now | past).parameters[0, model.parameters.size - model.queued :]
 
 
 def _prior_covariance(unknowns: Unknowns, parameters: Priors) -> Array:

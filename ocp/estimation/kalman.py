@@ -22,7 +22,7 @@ class ExtendedKalmanFilter(Estimator):
         What is measured, by name: expressions of the states, algebraics, parameters and time.
     initial
         The first estimate, by name. By default the states' `initial=` and the parameters'
-        `default=` values.
+        `default=` values. A delayed control's name gives its past inputs.
     initial_error
         How far that of the states may be off.
     process_noise
@@ -54,4 +54,4 @@ class ExtendedKalmanFilter(Estimator):
         arguments = read_arguments(
             problem, outputs, *noises, initial, initial_error, periodic, parameters
         )
-        super().__init__(Filtering(*arguments))
+        super().__init__(Filtering(*arguments), initial)

@@ -50,4 +50,4 @@ class MovingHorizonEstimator(Estimator):
             problem, outputs, *noises, initial, initial_error, periodic, parameters
         )
         length = checks.integer("window", window, most=MAX_STEPS)
-        super().__init__(Window(*arguments, length, bounds))
+        super().__init__(Window(*arguments, length, bounds), initial)

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from ..checks import Array
-from ..model import Model, Scheme, collocation_element
+from ..model import Model, Scheme, collocation_element, elements_of
 from .unknowns import Linearized, Unknowns
 
 Step = Callable[[Array], tuple[Array, Array]]
@@ -53,8 +53,8 @@ class _Radau:
                 ca.vertcat(point, ca.vec(stages)),
                 ca.vertcat(ca.vec(stages), unknowns.symbols),
             )
-            for index in range(model.substeps)
-            for element in [collocation_element(model, _STAGES, "radau", index)]
+            for part in elements_of(model)
+            for element in [collocation_element(model, _STAGES, "radau", *part)]
         ]
 
     def __call__(self, rows: Array) -> tuple[Array, Array]:

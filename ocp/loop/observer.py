@@ -71,8 +71,8 @@ class UserObserver:
 
     def require_any_step_length(self) -> None:
         raise ValueError(
-            "predict() cannot be told of a period=. Use ExtendedKalmanFilter or "
-            "MovingHorizonEstimator as it is, or give the problem steps of that length."
+            "predict() cannot be told of a period=, or of uneven steps. Use ExtendedKalmanFilter "
+            "or MovingHorizonEstimator as it is, or give the problem steps of that length."
         )
 
     def update(self, measured: Array, point: Point) -> dict[str, Array]:
@@ -104,7 +104,8 @@ class UserObserver:
 
     def _given(self, point: Point) -> dict[str, Array]:
         model = self._model
-        return model.controls.split(point.control) | model.parameters.split(point.parameter)
+        parameters = model.declared(model.parameters.split(point.parameter))
+        return model.controls.split(point.control) | parameters
 
 
 def observer_of(problem: Problem, estimator: AnyEstimator) -> OwnObserver | UserObserver:

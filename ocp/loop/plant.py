@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks
 from ..checks import Array
 from ..compiled import passing_signals
-from ..model import Model, Point
+from ..model import Model, Piece, Point
 from .integration import Equations, Integration
 
 PlantFunction = Callable[[dict[str, Any], dict[str, Any], float, float], Mapping[str, Any]]
@@ -32,7 +32,27 @@ class ModelPlant:
         model = self._model
         if model.discrete or not model.states.size:
             return model.flow(*point)[0].full().ravel()
-        return model.built_once("plant", lambda: Integration(model, self._equations))(point)
+        integration = model.built_once("plant", lambda: Integration(model, self._equations))
+        state = point.state
+        for piece in model.pieces:
+            state = integration(self._at_the_start_of(piece, point._replace(state=state)))
+        return state
+
+    def _at_the_start_of(self, piece: Piece, point: Point) -> Point:
+        model = self._model
+        if piece.begin:
+            arrived = model.built_once(
+                ("arrived", piece),
+                lambda: model.function(
+                    "arrived", model.arrived(model.point, piece.middle).parameter
+                ),
+            )
+            point = point._replace(
+                parameter=arrived(*point).full().ravel(),
+                time=point.time + piece.begin * point.duration / model.steps,
+            )
+            point = point._replace(algebraic=self._equations.algebraics(point))
+        return point._replace(duration=piece.width * point.duration)
 
 
 class UserPlant(ModelPlant):

@@ -47,7 +47,7 @@ class Run(Signals):
         self.steps = steps
         self.success = all(step.success for step in steps)
         self.measured = {name: np.array([node[name] for node in measured]) for name in measured[0]}
-        self.parameters = model.parameters.split(along.parameter)
+        self.parameters = model.declared(model.parameters.split(along.parameter))
         self.arrived = arrived
         self._applied, self.points = applied, points
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .. import checks
 from ..checks import Array
-from ..model import Model, read_conditions
+from ..model import Model, Point, read_conditions
 
 
 class Schedule:
@@ -34,12 +36,18 @@ class Schedule:
         states = dict.fromkeys(self._model.states.slices, 0.0)
         return read_conditions(self._model, states | self.at(time)).parameters[0]
 
+    def at_point(self, point: Point) -> Point:
+        """A plant's `point` with the values at its time. Its delayed inputs stay on their way."""
+        own = self.vector(point.time)
+        kept = len(own) - self._model.queued
+        return point._replace(parameter=np.append(own[:kept], point.parameter[kept:]))
+
     def ahead(self, time: float) -> dict[str, Any]:
         """What a controller gets at `time`: a preview, unless its horizon is free."""
         return self.at(time) if self._model.free_time else dict(self._values)
 
     def _read(self, name: str, value: Any, size: int) -> Array | Callable[[float], Any]:
-        what, length = f"The parameter {name!r}", self._model.duration / self._model.steps
+        what, length = f"The parameter {name!r}", self._model.first_step
         value = checks.signal(what, value, size, length, name)
         if callable(value):
             return value

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from ..checks import Array
-from ..model import Model, Point, Scheme
+from ..model import Model, Point, Problem, Scheme, dynamics_of
 from .run import Run
 
 
@@ -16,8 +16,9 @@ def as_chosen(model: Model, step: Any) -> Model:
     return model.integrated_by(Scheme(chosen["integrator"] == "implicit", chosen["substeps"]))
 
 
-def score_run(model: Model, run: Run) -> tuple[Array, Array]:
+def score_run(problem: Problem, run: Run) -> tuple[Array, Array]:
     """The costs accumulated along `run`, and the largest scaled margin of each of `all_limits`."""
+    model = as_chosen(dynamics_of(problem), run.steps[-1])
     points = Point(
         *(ca.DM(np.array(part).reshape(len(part), -1).T) for part in zip(*run.points, strict=True))
     )

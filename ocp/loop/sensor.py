@@ -86,4 +86,4 @@ class Sensor:
 
     @passing_signals()
     def _as_believed(self, point: Point, believed: Schedule) -> Point:
-        return point._replace(parameter=believed.vector(point.time))
+        return believed.at_point(point)

@@ -21,6 +21,7 @@ from ..model import (
     read_conditions,
     stack,
 )
+from ..solver import whole_plan
 from .arrival import Arrival
 from .observer import AnyEstimator
 from .plant import ModelPlant, PlantFunction, UserPlant
@@ -86,11 +87,10 @@ def simulate(
         raise TypeError(f"controller must be a controller such as RobustMPC, got {controller!r}.")
     # Signals are passed piece by piece, since a user's controller or plant may catch their own.
     with passing_signals():
-        model_of(controller.problem)  # which refuses a problem with nothing to control
-        model = dynamics_of(controller.problem)
+        planned, model = model_of(controller.problem), dynamics_of(controller.problem)
         now = dict(check_names(model, now))
         system, differences = _read_plant(model, plant)
-    duration = model.duration if duration is None else checks.positive("duration", duration)
+    duration = planned.duration if duration is None else checks.positive("duration", duration)
     apply = checks.integer("apply", apply, most=model.steps)
     with passing_signals():
         # A point's duration is its step's length times the steps, as it is with a free horizon.
@@ -99,7 +99,7 @@ def simulate(
         raise ValueError(f"A run may have {MAX_ROWS:,} steps at most: shorten the duration.")
     believed, true = Schedule(model, now), Schedule(model, {**now, **differences})
     sensor = Sensor(controller.problem, noise, estimator, np.random.default_rng(seed))
-    if span:
+    if span or (apply > 1 and not planned.is_even):
         sensor.require_any_step_length()
 
     start = read_conditions(model, {**now, **true.at(0.0)})
@@ -113,12 +113,12 @@ def simulate(
         model.duration,
     )
     previous = {name: now[name] for name in model.controls.slices if name in now}
-    knows_previous = np.isfinite(start.previous)
     points: list[Point] = []
     steps: list[Any] = []
     estimates = []
     applied: list[int] = []  # how many inputs of each step's plan
     arrival, on_last_plan = Arrival(model, duration, apply), False
+    is_regular = planned.is_even and not model.free_time
     controller.reset()
     while True:
         measured = sensor.read(point, believed)
@@ -133,13 +133,13 @@ def simulate(
             previous = {}
             applied.append(0)
             on_last_plan = arrival.is_last(point.time, steps[-1].duration, steps[-1].success)
-        if not points:  # an input that nothing came before has no rate
-            point = point._replace(control=np.where(knows_previous, point.control, steps[0].u))
-        point = _under_plan(model, point, steps[-1], applied[-1], span)
+        if not points:
+            point = point._replace(control=start.previous)
+        point = _under_plan(planned, point, steps[-1], applied[-1], span)
         applied[-1] += 1
         points.append(point := point._replace(algebraic=system.algebraics(point)))
         sensor.advance(point, believed)
-        point = _advanced(model, system, point, true, len(points), steps[-1].status)
+        point = _advanced(model, system, point, true, len(points) * is_regular, steps[-1].status)
     points.append(point._replace(algebraic=system.algebraics(point)))
     return Run(model, points, steps, applied, estimates, arrived)
 
@@ -147,7 +147,7 @@ def simulate(
 def _advanced(
     model: Model, system: ModelPlant, point: Point, true: Schedule, count: int, status: str
 ) -> Point:
-    """The plant's point after step number `count`, which starts at `point`."""
+    """The plant's point after a step: number `count` of equal ones, unless that is 0."""
     state = system.advance(point)
     if not np.isfinite(state).all():
         raise RuntimeError(
@@ -155,19 +155,26 @@ def _advanced(
             f"{model.states.split(point.state)}. The controller's status: {status}"
         )
     length = point.duration / model.steps
-    time = point.time + length if model.free_time else count * length
+    time = count * length if count else point.time + length
     control = point.control + model.linear_inputs * length * point.rate
-    return point._replace(state=state, control=control, parameter=true.vector(time), time=time)
+    return true.at_point(
+        point._replace(state=state, control=control, parameter=model.sent(point), time=time)
+    )
 
 
-def _under_plan(model: Model, point: Point, step: Any, row: int, span: float | None) -> Point:
+def _under_plan(planned: Model, point: Point, step: Any, row: int, span: float | None) -> Point:
     """`point` with the input and rate of a plan's `row`. A `span` stands in for its duration."""
-    control = step.plan[row]
-    change = step.plan[row + 1] - control if model.linear_inputs else control - point.control
-    # A held input changes after a period, but the one before the run has lasted a whole step.
-    over = point.duration if span and not model.linear_inputs else step.duration
+    with passing_signals():
+        plan = whole_plan(planned, step)
+    control, duration = plan[row], step.duration * planned.stretches[row]
+    if planned.linear_inputs:
+        change, over = plan[row + 1] - control, duration
+    else:
+        # An input changes after the step before, and an input that nothing came before has no rate.
+        change = np.nan_to_num(control - point.control)
+        over = duration if planned.free_time else point.duration
     return point._replace(
-        control=control, rate=change * model.steps / over, duration=span or step.duration
+        control=control, rate=change * planned.steps / over, duration=span or duration
     )
 
 
@@ -177,6 +184,11 @@ def _read_period(model: Model, period: float, apply: int) -> float:
         raise ValueError("A discrete-time model moves by whole steps: drop period=.")
     if model.free_time:
         raise ValueError("With a free horizon the plans set the pace: drop period=, or fix it.")
+    if model.delays:
+        raise ValueError(
+            "A controller remembers one delayed input for each step: drop period=, and give the "
+            "problem steps of that length. moves= keeps its plans short."
+        )
     if apply != 1:
         raise ValueError("period= and apply= both say when to solve again: give one of them.")
     if period > length * (1 + 1e-9):

@@ -7,16 +7,19 @@ from .conditions import (
     check_names,
     over_horizon,
     read_conditions,
+    read_given,
+    read_problem,
     read_weights,
+    with_assumed_past,
 )
 from .expressions import Expression, depends, foreign_symbols, is_infinite, owned, positive_part
 from .functions import lookup_table, smooth_abs, smooth_max, smooth_min, smooth_norm
-from .integrators import collocation_element
+from .integrators import collocation_element, elements_of
 from .limits import Limit
 from .problem import Problem
 from .snapshot import Model, dynamics_of, model_of, require_unedited
 from .statement import MAX_STEPS, Free
-from .system import Point, Scheme
+from .system import Piece, Point, Scheme
 from .variables import Group, Variable, component_labels, stack
 
 __all__ = [
@@ -28,6 +31,7 @@ __all__ = [
     "Limit",
     "Model",
     "Now",
+    "Piece",
     "Point",
     "Problem",
     "Scheme",
@@ -38,6 +42,7 @@ __all__ = [
     "component_labels",
     "depends",
     "dynamics_of",
+    "elements_of",
     "foreign_symbols",
     "is_infinite",
     "lookup_table",
@@ -46,6 +51,8 @@ __all__ = [
     "owned",
     "positive_part",
     "read_conditions",
+    "read_given",
+    "read_problem",
     "read_weights",
     "require_unedited",
     "smooth_abs",
@@ -53,4 +60,5 @@ __all__ = [
     "smooth_min",
     "smooth_norm",
     "stack",
+    "with_assumed_past",
 ]

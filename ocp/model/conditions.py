@@ -1,7 +1,7 @@
 """The numbers that one solve starts from, read from the user's `now`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Array, Numbers
-from .snapshot import Model
+from .problem import Problem
+from .snapshot import Model, model_of
+from .system import Delay
 from .variables import Group, Variable, component_labels
 
 Signal = ArrayLike | Callable[[float], ArrayLike]
@@ -36,8 +38,32 @@ class Conditions:
         return np.concatenate([self.state, self.parameters.ravel(), previous, known, clock])
 
 
+def read_problem(problem: Problem, now: Now, time: float) -> tuple[Model, Conditions]:
+    """For a single solve, which chooses the `Free` initial states that `now` leaves out."""
+    given = check_names(model_of(problem, ()), now)
+    model = model_of(problem, given)
+    return model, read_conditions(model, given, checks.number("time", time))
+
+
 def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
     """Check `now` against `model`, and fill in the defaults."""
+    return with_assumed_past(model, read_given(model, now, time))
+
+
+def with_assumed_past(model: Model, conditions: Conditions) -> Conditions:
+    """Delayed inputs that are unknown are like the last one, or at rest if that is unknown too."""
+    if not model.delays:
+        return conditions
+    state, parameters = conditions.state.copy(), conditions.parameters.copy()
+    for delay in model.delays.values():
+        queue = (state if model.queue_field == "state" else parameters)[..., delay.queue]
+        last = np.where(np.isnan(queue[..., -delay.size :]), delay.rest, queue[..., -delay.size :])
+        queue[:] = np.where(np.isnan(queue), np.tile(last, delay.steps), queue)
+    return replace(conditions, state=state, parameters=parameters)
+
+
+def read_given(model: Model, now: Now, time: float) -> Conditions:
+    """The same, with NaN for the past inputs that a controller may yet remember."""
     now = check_names(model, now)
     state, previous = model.states.defaults.copy(), model.controls.defaults.copy()
     parameters = np.tile(model.parameters.defaults, (model.steps + 1, 1))
@@ -47,6 +73,19 @@ def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
             state[where] = checks.vector(
                 f"The state {name!r}", value, where.stop - where.start, name=name
             )
+        elif name in model.delays:
+            past = _past_inputs(name, model.delays[name], value)
+            previous[model.controls.slices[name]] = past[-1]
+            queue = (state if model.queue_field == "state" else parameters)[
+                ..., model.delays[name].queue
+            ]
+            latest = queue[..., -past.size :]
+            latest[:] = np.where(np.isnan(latest), past.ravel(), latest)
+        elif name in model.chosen and not model.of_plant:
+            raise ValueError(
+                f"{name!r} is a variable, which the solver chooses. Give it in guess=, or declare "
+                "it as a parameter."
+            )
         elif name in model.controls:
             where = model.controls.slices[name]
             what = f"The last applied input {name!r}"
@@ -55,6 +94,13 @@ def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
             parameters[:, model.parameters.slices[name]] = _parameter(model, name, value, time)
     for variable in model.givens:
         if variable.default is None and variable.name not in now:
+            if variable.name in model.hidden:
+                continue
+            if variable.name in model.free_states:
+                raise ValueError(
+                    f"The state {variable.name!r} has no value. Only a single solve chooses a Free "
+                    "start: a controller or a plant needs it in `now`."
+                )
             kind, keyword = (
                 ("state", "initial") if variable.name in model.states else ("parameter", "default")
             )
@@ -63,6 +109,21 @@ def read_conditions(model: Model, now: Now, time: float = 0.0) -> Conditions:
                 f"Give it in `now`, or declare it with {keyword}=."
             )
     return Conditions(state, parameters, previous, time)
+
+
+def _past_inputs(name: str, delay: Delay, value: Signal) -> Array:
+    """(step, component): the last input alone, or all that are still on their way."""
+    what, count = f"The past input {name!r}", delay.steps
+    rows = checks.numeric(what, value)
+    if rows.ndim == 0 or rows.shape in ((delay.size,), (delay.size, 1)):
+        return checks.vector(what, value, delay.size, name=name)[None]
+    rows = rows[:, None] if rows.ndim == 1 and delay.size == 1 else rows
+    if rows.shape[1:] != (delay.size,) or len(rows) < count:
+        raise ValueError(
+            f"{what} must be one value, or have a row for each of the last {count} steps, the "
+            f"oldest first; got shape {rows.shape}."
+        )
+    return rows[-count:]
 
 
 def check_names(
@@ -102,7 +163,8 @@ def _gathered(
     """`given` with the components of each vector put together."""
     for name in given:
         if not any(name in group.places for group in groups):
-            raise checks.unknown(kind, name, [one for group in groups for one in group.slices])
+            names = (one for group in groups for one in group.slices if one not in model.hidden)
+            raise checks.unknown(kind, name, names)
     whole = dict(given)
     for variable in (variable for group in groups for variable in group if variable.size > 1):
         labels = component_labels(variable.name, variable.size)
@@ -111,7 +173,7 @@ def _gathered(
                 raise ValueError(
                     f"{variable.name!r} is given twice: name a vector or its components, not both."
                 )
-            whole[variable.name] = _joined(variable, parts, model.duration / model.steps)
+            whole[variable.name] = _joined(variable, parts, model.first_step)
     return whole
 
 
@@ -143,14 +205,14 @@ def _joined(variable: Variable, given: Mapping[str, Signal], step: float) -> Sig
 
 def _parameter(model: Model, name: str, value: Signal, time: float) -> Array:
     what, where = f"The parameter {name!r}", model.parameters.slices[name]
-    size, length = where.stop - where.start, model.duration / model.steps
+    size, length = where.stop - where.start, model.first_step
     value = checks.signal(what, value, size, length, name)
     if callable(value) and model.free_time:
         raise ValueError(
             f"{what} cannot be a function of time or a forecast while the horizon is free, since "
             "the steps' times are unknown. Write it as an expression of problem.time instead."
         )
-    return over_horizon(what, value, size, time + np.arange(model.steps + 1) * length)
+    return over_horizon(what, value, size, time + model.node_times(model.duration))
 
 
 def over_horizon(what: str, value: Signal, size: int, times: Array) -> Array:

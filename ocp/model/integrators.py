@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from .system import Point, System
+from .system import Piece, Point, System
 
 _NEWTON = {
     "abstol": 1e-12,
@@ -28,36 +28,53 @@ def step_function(system: System) -> ca.Function:
         outputs = _implicit(system, end_control)
     else:
         outputs = _runge_kutta(system, end_control)
+    outputs[0] = system.moved_on(outputs[0], start)
     outputs[2] = outputs[2] + system.stage_costs
     return ca.Function("step", [*start, end_control], outputs)
 
 
-def point_within(system: System, end_control: ca.SX, fraction: float) -> Point:
-    """The model's point with the control and time at `fraction` of the interval."""
-    start = system.point
-    return start._replace(
+def elements_of(system: System) -> list[tuple[Piece, int]]:
+    """The parts in which an interval is integrated: each of its pieces has all the substeps."""
+    return [(piece, substep) for piece in system.pieces for substep in range(system.substeps)]
+
+
+def _length_of(system: System, piece: Piece) -> ca.SX:
+    return system.point.duration / (system.steps * system.substeps) * piece.width
+
+
+def _point_within(
+    system: System, end_control: ca.SX, piece: Piece, substeps: float, state: ca.SX
+) -> Point:
+    """The model's point at `state`, when so many `substeps` of a `piece` have passed."""
+    start, fraction = system.point, piece.begin + piece.width * (substeps / system.substeps)
+    point = start._replace(
+        state=state,
         control=start.control + fraction * (end_control - start.control)
         if system.linear_inputs
         else start.control,
         time=start.time + fraction * start.duration / system.steps,
     )
+    return system.arrived(point, piece.middle)
 
 
 def _runge_kutta(system: System, end_control: ca.SX) -> list[ca.SX]:
-    length = system.point.duration / (system.steps * system.substeps)
     state, cost = system.point.state, 0
-    for substep in range(system.substeps):
-        slope, slopes, rates = 0 * state, 0, 0
+    lengths = {piece: _length_of(system, piece) for piece in system.pieces}
+    for piece, substep in elements_of(system):
+        slope, slopes, rates, length = 0 * state, 0, 0, lengths[piece]
         for fraction, weight in ((0.0, 1), (0.5, 2), (0.5, 2), (1.0, 1)):
-            point = point_within(system, end_control, (substep + fraction) / system.substeps)
-            slope, _, rate = system.flow(*point._replace(state=state + fraction * length * slope))
+            stage = state + fraction * length * slope
+            point = _point_within(system, end_control, piece, substep + fraction, stage)
+            slope, _, rate = system.flow(*point)
             slopes, rates = slopes + weight * slope, rates + weight * rate
         state, cost = state + length / 6 * slopes, cost + length / 6 * rates
     return [state, system.point.algebraic, cost]
 
 
-def collocation_element(system: System, degree: int, points: str, element: int) -> ca.Function:
-    """The equations of one of an interval's `substeps` elements.
+def collocation_element(
+    system: System, degree: int, points: str, piece: Piece, substep: int
+) -> ca.Function:
+    """The equations of one of the `elements_of` an interval.
 
     (point, control at the end, stages) -> (residuals, end state, costs). The point has the
     element's initial state, with the control and time of the interval's start. Stages and
@@ -65,16 +82,16 @@ def collocation_element(system: System, degree: int, points: str, element: int) 
     """
     fractions = ca.collocation_points(degree, points)
     slope_weights, end_weights, quadrature = ca.collocation_coeff(fractions)
-    states, length = system.states.size, system.point.duration / (system.steps * system.substeps)
+    states, length = system.states.size, _length_of(system, piece)
     end_control = ca.SX.sym("end", system.controls.size)
     stages = ca.SX.sym("stages", states + system.algebraics.size, degree)
     nodes = ca.horzcat(system.point.state, stages[:states, :])
     residuals, cost = [], 0
     for index, fraction in enumerate(fractions):
-        point = point_within(system, end_control, (element + fraction) / system.substeps)
-        slope, residual, rate = system.flow(
-            *point._replace(state=stages[:states, index], algebraic=stages[states:, index])
+        point = _point_within(
+            system, end_control, piece, substep + fraction, stages[:states, index]
         )
+        slope, residual, rate = system.flow(*point._replace(algebraic=stages[states:, index]))
         defect = length * slope - nodes @ slope_weights[:, index]
         residuals.append(ca.vertcat(defect, residual))
         cost += length * quadrature[index] * rate
@@ -89,8 +106,8 @@ def _implicit(system: System, end_control: ca.SX) -> list[ca.SX]:
     degree, point, cost = 3, system.point, 0
     stages = ca.SX.sym("stages", system.states.size + system.algebraics.size, degree)
     known = ca.vertcat(*system.point, end_control)
-    for substep in range(system.substeps):
-        element = collocation_element(system, degree, "radau", substep)
+    for part in elements_of(system):
+        element = collocation_element(system, degree, "radau", *part)
         residuals = element(*system.point, end_control, stages)[0]
         solver = _root_solver(ca.vec(stages), known, ca.vec(residuals))
         guess = ca.repmat(ca.vertcat(point.state, point.algebraic), degree)

@@ -111,24 +111,33 @@ def _bounds(system: System, group: Group) -> list[Limit]:
 
 
 def _bound(system: System, group: Group, index: int) -> Limit:
+    # A free start has the state's bounds as its own.
+    is_state = group is system.states
     return Limit(
         f"bound on {group.labels[index]!r}",
         group.symbols[index],
         group.lower[index],
         group.upper[index],
-        _path_nodes(system, group.symbols[index]),
+        range(1, system.steps + 1) if is_state else _path_nodes(system, group.symbols[index]),
         scale=float(group.scale[index]),
-        state=index if group is system.states else None,
+        state=index if is_state else None,
         rigid=group is system.rates,
     )
 
 
 def _path_nodes(system: System, value: ca.SX) -> range:
-    """The nodes where a plan can act on `value`. The initial state is given, so it is spared."""
+    """The nodes where a plan can act on `value`. An initial state that is given is spared."""
     if depends(value, system.rates.symbols).any():
         return range(system.steps)
-    if depends(value, system.controls.symbols).any():
+    used = depends(value, system.controls.symbols)[0]
+    if used[: system.input_size].any():
         return range(system.plan_rows)
+    moving = stack([system.point.state, system.point.algebraic, system.point.time])
+    if used.any():
+        return range(system.steps + 1 if depends(value, moving).any() else system.plan_rows)
+    free = stack(system.point.state[where] for where, _ in system.starts.values())
+    if system.starts and depends(value, stack([free, system.point.algebraic])).any():
+        return range(system.steps + 1)
     inputs = ca.vertcat(system.controls.symbols, system.rates.symbols)
     if depends(value, system.algebraics.symbols).any() and depends(system.residuals, inputs).any():
         return range(system.steps + 1)

@@ -1,18 +1,20 @@
 """The statement of an optimal control problem."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from . import accumulators, expressions, symbol_misuse
+from . import declarations, expressions, rewriting, symbol_misuse
+from .declarations import Bounds, declared
 from .expressions import Expression
 from .statement import MAX_STEPS, Constraint, Free, Objective, Statement
 from .variables import Variable
 
-MAX_SIZE = 10_000
 _INTEGRATORS = ("rk4", "implicit")
-Bounds = tuple[Expression | None, Expression | None] | None
 
 
 class Problem:
@@ -24,6 +26,8 @@ class Problem:
         The length of the horizon, or `Free`. By default 1, or one unit a step if `discrete`.
     steps
         The number of control intervals. One step and no states make a static problem.
+    times
+        The times of the nodes, from 0, in place of `horizon` and `steps`. They may be uneven.
     integrator
         "rk4", or "implicit" (Radau IIA, order 5) for stiff models. DAEs are always implicit.
     substeps
@@ -40,11 +44,23 @@ class Problem:
         horizon: float | Free | None = None,
         steps: int = 1,
         *,
+        times: ArrayLike | None = None,
         integrator: str | None = None,
         substeps: int | None = None,
         inputs: str = "held",
         discrete: bool = False,
     ) -> None:
+        uneven = None
+        if times is not None:
+            if horizon is not None or steps != 1:
+                raise ValueError("times= gives the horizon and the steps: drop those two.")
+            horizon, steps, uneven = declarations.read_times(times)
+        if discrete and uneven is not None:
+            raise ValueError(
+                "A discrete-time model moves by equal steps: drop times=, and use moves=."
+            )
+        if isinstance(horizon, Free):
+            horizon.limits()
         steps = checks.integer("steps", steps, most=MAX_STEPS)
         most = MAX_STEPS // steps
         if horizon is None:
@@ -56,6 +72,7 @@ class Problem:
             None if substeps is None else checks.integer("substeps", substeps, most=most),
             checks.choice("kind of inputs", inputs, ("held", "linear")),
             bool(discrete),
+            uneven,
         )
         if discrete and (integrator or "rk4", substeps or 1, inputs) != ("rk4", 1, "held"):
             raise ValueError(
@@ -120,7 +137,7 @@ class Problem:
         size: int = 1,
         bounds: Bounds = None,
         scale: ArrayLike | None = None,
-        initial: ArrayLike | None = None,
+        initial: ArrayLike | Free | None = None,
     ) -> ca.SX:
         """Declare a state and return its symbol.
 
@@ -132,9 +149,14 @@ class Problem:
         scale
             The typical magnitude, which leaves the optimum as it is. By default it is measured.
         initial
-            The initial value when `now` gives none.
+            The initial value when `now` gives none, or `Free` for the solver to choose it then.
         """
-        return self._add("state", self._variable(name, size, bounds, scale, initial))
+        if not isinstance(initial, Free):
+            return self._add("state", declared(self.statement, name, size, bounds, scale, initial))
+        state = declared(self.statement, name, size, bounds, scale)
+        declarations.require_room_to_start(state, initial)
+        self.statement.free_states[name] = initial
+        return self._add("state", state)
 
     def algebraic(
         self,
@@ -148,7 +170,7 @@ class Problem:
         """Declare an algebraic variable of an index-1 DAE; `guess` picks among several roots."""
         if self.statement.discrete:
             raise ValueError("A discrete-time model has no algebraic variables: substitute them.")
-        return self._add("algebraic", self._variable(name, size, bounds, scale, guess))
+        return self._add("algebraic", declared(self.statement, name, size, bounds, scale, guess))
 
     def control(
         self,
@@ -158,23 +180,66 @@ class Problem:
         bounds: Bounds = None,
         rate_bounds: Bounds = None,
         scale: ArrayLike | None = None,
+        moves: int | Sequence[int] | None = None,
+        levels: ArrayLike | None = None,
+        delay: float = 0.0,
     ) -> ca.SX:
-        """Declare a control and return its symbol; `rate_bounds` limit its change per unit time."""
-        control = self._variable(name, size, bounds, scale, None)
-        label = f"rate({name})"
-        lower, upper = self._bounds(label, rate_bounds, size)
-        self._add(
-            "rate", Variable(label, ca.SX.sym(label, size), lower, upper, control.scale, None)
-        )
+        """Declare a control and return its symbol.
+
+        Parameters
+        ----------
+        rate_bounds
+            Limits on its change per unit time.
+        moves
+            How many of its first inputs are free, with the last held to the end. Or the lengths,
+            in steps, of the blocks over which it is held.
+        levels
+            The only values that it may take, such as (0, 1).
+        delay
+            The time until the dynamics get it. Costs, constraints and outputs see it as it is sent.
+        """
+        statement = self.statement
+        control = declared(statement, name, size, bounds, scale)
+        if moves is not None:
+            control = declarations.with_moves(statement, control, moves)
+        if levels is not None:
+            if statement.inputs == "linear":
+                raise ValueError(
+                    f"{name!r} has levels, which a linear input would pass between. Drop "
+                    "inputs='linear'."
+                )
+            control = declarations.with_levels(control, levels)
+        control = declarations.with_delay(statement, control, delay)
+        rate = Variable.unbounded(f"rate({name})", control.scale)
+        lower, upper = declarations.read_bounds(statement, rate.name, rate_bounds, size)
+        self._add("rate", replace(rate, lower=lower, upper=upper))
         return self._add("control", control)
+
+    def variable(
+        self,
+        name: str,
+        *,
+        size: int = 1,
+        bounds: Bounds = None,
+        guess: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
+    ) -> ca.SX:
+        """Declare one value for the solver to choose, the same in all steps and scenarios."""
+        variable = replace(declared(self.statement, name, size, bounds, scale), moves=(0,))
+        if guess is not None:
+            variable = replace(variable, guess=checks.vector(f"The guess of {name!r}", guess, size))
+        if levels is not None:
+            variable = declarations.with_levels(variable, levels)
+        return self._add("variable", variable)
 
     def parameter(self, name: str, *, size: int = 1, default: ArrayLike | None = None) -> ca.SX:
         """Declare a value that is given at run time, constant or varying over the horizon."""
-        return self._add("parameter", self._variable(name, size, None, 1.0, default))
+        return self._add("parameter", declared(self.statement, name, size, None, 1.0, default))
 
     def output(self, name: str, expression: Expression) -> ca.SX:
         """Name an expression, which solutions, steps and runs then give and plot. Returns it."""
-        self._check_name(name)
+        declarations.require_unused(self.statement, name)
         self.statement.outputs[name] = self.statement.owned(f"The output {name!r}", expression)
         self.statement.revision += 1
         return self[name]
@@ -196,12 +261,12 @@ class Problem:
         It serves objectives and constraints. At the end it covers the whole horizon.
         """
         integrand = self.statement.over_horizon("The argument of integral()", expression)
-        return accumulators.integral(self.statement, integrand)
+        return rewriting.integral(self.statement, integrand)
 
     def at_start(self, expression: Expression) -> ca.SX:
         """An expression of states at the start of the horizon, for objectives and constraints."""
         states = self.statement.owned("The argument of at_start()", expression)
-        return accumulators.at_start(self.statement, states)
+        return rewriting.at_start(self.statement, states)
 
     def dynamics(self, /, **derivatives: Expression) -> None:
         """Give each state's time derivative by name, or its next value if `discrete`."""
@@ -283,61 +348,6 @@ class Problem:
         self.statement.variables[kind].append(variable)
         self.statement.revision += 1
         return ca.SX(variable.symbol)  # a copy: SX can be assigned into
-
-    def _check_name(self, name: str) -> None:
-        if not isinstance(name, str) or not name.isidentifier():
-            raise ValueError(f"A variable's name must be a Python identifier, got {name!r}.")
-        if name == "t":
-            raise ValueError("The name 't' is taken by time: use problem.time, or another name.")
-        for kind in self.statement.variables:
-            if name in self.statement.names(kind):
-                raise ValueError(f"The name {name!r} is already taken by a {kind}: choose another.")
-        if name in self.statement.outputs:
-            raise ValueError(f"The name {name!r} is already taken by an output: choose another.")
-
-    def _variable(
-        self,
-        name: str,
-        size: int,
-        bounds: Bounds,
-        scale: ArrayLike | None,
-        default: ArrayLike | None,
-    ) -> Variable:
-        self._check_name(name)
-        size = checks.integer(f"The size of {name!r}", size, most=MAX_SIZE)
-        what = f"The scale of {name!r}"
-        scales = np.full(size, np.nan) if scale is None else checks.vector(what, scale, size)
-        if (scales <= 0).any():
-            raise ValueError(f"{what} must be positive, got {scale!r}.")
-        if default is not None:
-            default = checks.vector(f"The value of {name!r}", default, size)
-        lower, upper = self._bounds(name, bounds, size)
-        return Variable(name, ca.SX.sym(name, size), lower, upper, scales, default)
-
-    def _bounds(self, name: str, bounds: Bounds, size: int) -> tuple[ca.SX, ca.SX]:
-        given = (None, None) if bounds is None else checks.pair(f"The bounds of {name!r}", bounds)
-        lower = self._bound(f"The lower bound of {name!r}", given[0], -np.inf, size)
-        upper = self._bound(f"The upper bound of {name!r}", given[1], np.inf, size)
-        for low, high in zip(lower.elements(), upper.elements(), strict=True):
-            if low.is_constant() and high.is_constant() and not float(high) - float(low) >= 0:
-                raise ValueError(
-                    f"The bounds of {name!r} are crossed: lower {low}, upper {high}. "
-                    "Give them as (lower, upper)."
-                )
-        return lower, upper
-
-    def _bound(self, what: str, side: Expression | None, missing: float, size: int) -> ca.SX:
-        if isinstance(side, list | tuple):
-            side = [missing if item is None else item for item in side]
-        bound = self.statement.owned(what, missing if side is None else side)
-        if others := expressions.foreign_symbols(bound, self.statement.symbols("parameter")):
-            raise ValueError(
-                f"{what} may depend on parameters only, but uses {others[0]!r}. "
-                "State it with constraint() instead."
-            )
-        return (
-            ca.repmat(bound, size) if bound.is_scalar() else self.statement.owned(what, bound, size)
-        )
 
     def _define(
         self, kind: str, role: str, store: dict[str, ca.SX], given: dict[str, Expression]

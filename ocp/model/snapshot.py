@@ -1,7 +1,7 @@
 """A frozen, checked snapshot of a problem, as CasADi functions. Every solver starts here."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -9,12 +9,12 @@ import casadi as ca
 import numpy as np
 
 from ..checks import Array
-from . import accumulators, integrators
+from . import integrators, rewriting
 from .expressions import depends
 from .limits import Limit, collect_limits, varying_control_bounds
 from .problem import Problem
 from .statement import Statement
-from .system import Scheme, System
+from .system import Piece, Scheme, System
 from .variables import stack
 
 T = TypeVar("T")
@@ -28,14 +28,24 @@ class Model(System):
     Attributes
     ----------
     accumulators
-        The names of the last states, which stand for integrals and starting values. The model
-        `of_plant` has none.
+        The names of the states that stand for integrals and starting values. The model `of_plant`
+        has none.
+    hidden
+        The names of all that the user has not declared.
     """
 
-    def __init__(self, statement: Statement, of_plant: bool = False) -> None:
-        rewritten = (accumulators.left_out if of_plant else accumulators.as_states)(statement)
+    def __init__(
+        self, statement: Statement, of_plant: bool = False, free_starts: tuple[str, ...] = ()
+    ) -> None:
+        rewritten = (
+            rewriting.for_the_plant(statement)
+            if of_plant
+            else rewriting.for_plans(statement, free_starts)
+        )
         super().__init__(rewritten)
         self.accumulators = () if of_plant else statement.names("accumulator")
+        self.hidden = (*self.accumulators, *rewritten.starts.values(), *rewritten.queues.values())
+        self.free_states = tuple(statement.free_states)
         self.limits = collect_limits(self, rewritten.constraints)
         self.all_limits = [*self.limits, *varying_control_bounds(self)]
         self.limit_rows = self.rows_of(self.all_limits)
@@ -46,16 +56,16 @@ class Model(System):
             "state_bounds", [self.point.parameter], [self.states.lower, self.states.upper]
         )
         self._built: dict[object, Any] = {}
-        self._statement, self._variants = statement, {self.scheme: self}
-        self._of_plant = of_plant
+        self.statement, self._variants = statement, {self.scheme: self}
+        self.of_plant = of_plant
 
-    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Statement, Scheme, bool]]:
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Any, ...]]:
         """A copy is made anew from the statement, and builds what it needs again."""
-        if self.revision != self._statement.revision:
+        if self.revision != self.statement.revision:
             raise RuntimeError(
                 "The problem was edited after this was built from it. Build it anew."
             )
-        return _snapshot, (self._statement, self.scheme, self._of_plant)
+        return _snapshot, (self.statement, self.scheme, self.of_plant, tuple(self.starts))
 
     def integrated_by(self, scheme: Scheme) -> "Model":
         """The same model with another integrator."""
@@ -64,6 +74,19 @@ class Model(System):
                 variant = self._variants[scheme] = object.__new__(Model)
                 vars(variant).update(vars(self), scheme=scheme, _built={})
         return self._variants[scheme]
+
+    def in_one_piece(self) -> "Model":
+        """The same for steps of any length, whose caller knows when a delayed input arrives."""
+        if len(self.pieces) == 1:
+            return self
+        whole = object.__new__(Model)
+        vars(whole).update(vars(self), pieces=[Piece(0.0, 1.0)], _built={})
+        vars(whole).update(_variants={self.scheme: whole})
+        return whole
+
+    def declared(self, named: dict[str, T]) -> dict[str, T]:
+        """`named`, less what is `hidden`."""
+        return {name: value for name, value in named.items() if name not in self.hidden}
 
     def rows_of(self, limits: list[Limit]) -> ca.Function:
         """point -> the value, the lower side and the upper side of each limit."""
@@ -88,9 +111,11 @@ class Model(System):
         return self.built_once("step", lambda: integrators.step_function(self))
 
     def part_of_step(self, parts: int) -> ca.Function:
-        """`step` over the first of so many equal `parts` of an interval."""
+        """`step` over the first of so many equal `parts` of an interval, with no arrivals."""
         finer = object.__new__(System)
-        vars(finer).update(vars(self), steps=self.steps * parts)
+        vars(finer).update(
+            vars(self), steps=self.steps * parts, delays={}, pieces=[Piece(0.0, 1.0)]
+        )
         return integrators.step_function(finer)
 
     def outputs_at(self, points: Array) -> Array:
@@ -110,7 +135,7 @@ class Model(System):
     def _held_signals(self) -> tuple[str, ...]:
         if self.linear_inputs:
             return ()
-        inputs = stack([self.point.control, self.point.rate])
+        inputs = stack([self.point.control[: self.input_size, 0], self.point.rate])
         outputs = (one.name for one in self.outputs if depends(one.symbol, inputs).any())
         return (*self.controls.slices, *outputs)
 
@@ -146,11 +171,16 @@ class Model(System):
         return np.asarray(depends(stack(self.equations.values()), self.rates.symbols).any(axis=0))
 
 
-def model_of(problem: Problem) -> Model:
-    """The model of `problem` as it stands now; the same object until the problem is edited."""
-    model = _snapshot(_statement_of(problem))
+def model_of(problem: Problem, given: Container[str] | None = None) -> Model:
+    """The model of `problem` as it stands now; the same object until the problem is edited.
+
+    If the names that are `given` are known, the solver chooses the other `Free` initial states.
+    """
+    statement = _statement_of(problem)
+    free = () if given is None else tuple(n for n in statement.free_states if n not in given)
+    model = _snapshot(statement, free_starts=free)
     if not model.controls.size:
-        raise ValueError("The problem has nothing to decide. Add a control().")
+        raise ValueError("The problem has nothing to decide. Add a control() or a variable().")
     if not model.objectives:
         raise ValueError("The problem has no objective. Add minimize() or maximize().")
     return model
@@ -170,13 +200,19 @@ def _statement_of(problem: Problem) -> Statement:
     return problem.statement
 
 
-def _snapshot(statement: Statement, scheme: Scheme | None = None, of_plant: bool = False) -> Model:
+def _snapshot(
+    statement: Statement,
+    scheme: Scheme | None = None,
+    of_plant: bool = False,
+    free_starts: tuple[str, ...] = (),
+) -> Model:
     with _building:
         if statement.snapshot is None or statement.snapshot.revision != statement.revision:
             statement.snapshot = Model(statement)
     model: Model = statement.snapshot
-    if of_plant and model.accumulators:
-        model = model.built_once("of plant", lambda: Model(statement, of_plant=True))
+    if free_starts or (of_plant and (model.hidden or model.chosen or not model.is_even)):
+        version = of_plant, free_starts
+        model = model.built_once(("version", *version), lambda: Model(statement, *version))
     return model.integrated_by(scheme) if scheme else model
 
 

@@ -2,52 +2,73 @@
 
 import copy
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
+from ..checks import Array
 from .expressions import Comparison, Expression, depends, owned
 from .pickling import pickled_with_symbols, unpickled_with_symbols
 from .symbol_misuse import watch
 from .variables import Variable, stack
 
 MAX_STEPS = 100_000
-_KINDS = ("state", "algebraic", "control", "rate", "parameter", "accumulator")
+_BOUNDS = "The bounds of a free start or a free horizon"
+_KINDS = ("state", "algebraic", "control", "rate", "variable", "parameter", "accumulator")
 
 
 @dataclass(frozen=True)
 class Free:
-    """A final time that the solver chooses.
+    """A final time, or an initial state, that the solver chooses.
 
     Parameters
     ----------
     guess
         Where the search starts.
     bounds
-        The shortest and the longest horizon; None is no bound beyond being positive.
+        The least and the most; None is no bound, except that a horizon is positive.
     """
 
-    guess: float = 1.0
-    bounds: tuple[float | None, float | None] = (None, None)
+    guess: ArrayLike = 1.0
+    bounds: tuple[ArrayLike | None, ArrayLike | None] = (None, None)
 
     def __post_init__(self) -> None:
-        checks.positive("The guess of a free horizon", self.guess)
-        shortest, longest = self.limits()
-        if shortest > longest:
-            raise ValueError(f"The bounds of a free horizon are crossed: {self.bounds}. Swap them.")
+        checks.numeric("The guess of a free start or a free horizon", self.guess)
+        lower, upper = self._sides()
+        if (lower.size == upper.size or 1 in (lower.size, upper.size)) and (lower > upper).any():
+            raise ValueError(f"{_BOUNDS} are crossed: {self.bounds}. Swap them.")
+
+    def read(self, what: str, size: int) -> tuple[Array, Array, Array]:
+        """The guess, within the lower and the upper bound that follow it."""
+        lower, upper = (
+            checks.vector(f"{what}, in its bounds,", side, size, finite=False)
+            for side in self._sides()
+        )
+        guess = checks.vector(f"{what}, in its guess,", self.guess, size)
+        return np.clip(guess, lower, upper), lower, upper
 
     def limits(self) -> tuple[float, float]:
         """The shortest and the longest horizon, as numbers."""
-        what = "The bounds of a free horizon"
-        lower, upper = checks.pair(what, self.bounds)
-        sides = [0 if lower is None else lower, np.inf if upper is None else upper]
-        shortest, longest = checks.vector(what, sides, 2, finite=False)
-        if shortest < 0:
-            raise ValueError(f"{what} must not be negative, got {self.bounds}.")
-        return float(shortest or 1e-6 * self.guess), float(longest)
+        guess = checks.positive("The guess of a free horizon", self.guess)
+        _, (shortest,), (longest,) = self.read("A free horizon", 1)
+        if -np.inf < shortest < 0 or longest <= 0:
+            raise ValueError(
+                f"The bounds of a free horizon must not be negative, got {self.bounds}."
+            )
+        return float(max(shortest, 0) or 1e-6 * guess), float(longest)
+
+    def _sides(self) -> list[Array]:
+        def filled(side: Any, end: float) -> Any:
+            if isinstance(side, list | tuple):
+                return [filled(item, end) for item in side]
+            return end if side is None else side
+
+        sides = map(filled, checks.pair(_BOUNDS, self.bounds), (-np.inf, np.inf))
+        return [checks.numeric(_BOUNDS, side, finite=False) for side in sides]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +100,8 @@ class Statement:
     substeps: int | None
     inputs: str
     discrete: bool
+    times: Array | None = None
+    """Of the nodes, if the steps are uneven. A free horizon stretches them."""
     time: ca.SX = field(default_factory=lambda: ca.SX.sym("t"))
     duration: ca.SX = field(default_factory=lambda: ca.SX.sym("T"))
     variables: dict[str, list[Variable]] = field(default_factory=lambda: {k: [] for k in _KINDS})
@@ -91,6 +114,11 @@ class Statement:
     """By the name of the accumulator that integrates each."""
     ways_back: dict[str, str] = field(default_factory=dict)
     """By a state's name, that of the accumulator that leads back to where it started."""
+    free_states: dict[str, Free] = field(default_factory=dict)
+    starts: dict[str, str] = field(default_factory=dict)
+    """Once rewritten: by a state's name, that of the control that is its initial value."""
+    queues: dict[str, str] = field(default_factory=dict)
+    """Once rewritten: by a delayed control's name, that of its past inputs."""
     revision: int = 0
     snapshot: Any = None
     """The model that was last made of this. It is left out of copies."""
@@ -113,8 +141,20 @@ class Statement:
 
     def named(self) -> dict[str, ca.SX]:
         """The symbols and the outputs that the user has named."""
-        kinds = ("state", "algebraic", "control", "parameter")
+        kinds = ("state", "algebraic", "control", "variable", "parameter")
         return {one.name: one.symbol for k in kinds for one in self.variables[k]} | self.outputs
+
+    def free_name(self, name: str) -> str:
+        """`name`, or one like it that nothing has yet."""
+        taken = {*self.outputs, *(one for kind in _KINDS for one in self.names(kind))}
+        while name in taken:
+            name += "_"
+        return name
+
+    def with_further(self, **kinds: list[Variable]) -> "Statement":
+        """A copy in which these variables follow the others of their kind."""
+        further = {kind: [*self.variables[kind], *added] for kind, added in kinds.items()}
+        return replace(self, variables=self.variables | further)
 
     def symbols(self, *kinds: str) -> ca.SX:
         return stack(variable.symbol for kind in kinds for variable in self.variables[kind])

@@ -22,7 +22,7 @@ def stack(columns: Iterable[ca.SX]) -> ca.SX:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """A state, algebraic variable, control, control rate or parameter."""
+    """A state, algebraic variable, control, control rate, variable or parameter."""
 
     name: str
     symbol: ca.SX
@@ -31,6 +31,17 @@ class Variable:
     scale: Array
     """NaN where none was declared."""
     default: Array | None
+    moves: tuple[int, ...] | None = None
+    """The rows of a plan at which a control may change; None for all."""
+    levels: Array | None = None
+    delay: float = 0.0
+    """In steps."""
+    guess: Array | None = None
+
+    @classmethod
+    def unbounded(cls, name: str, scale: Array, default: Array | None = None) -> "Variable":
+        endless = ca.SX(np.full(len(scale), np.inf))
+        return cls(name, ca.SX.sym(name, len(scale)), -endless, endless, scale, default)
 
     @property
     def size(self) -> int:

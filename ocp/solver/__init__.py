@@ -1,8 +1,8 @@
 """Solving a transcription with IPOPT, judging the result, and choosing what was left open."""
 
-from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start
+from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start, Task
 from .diagnosis import SolveError, explain, explain_not_finite, worst_violations
-from .goal_solver import Solver, Task
+from .goal_solver import Solver
 from .guess import Guess, held_still, read_guess, scattered, start_from
 from .ipopt import OUT_OF_TIME, Options, read_options, require_accepted
 from .judge import USELESS, Verdict, difficulty, judge
@@ -15,6 +15,7 @@ from .solution import (
     describe_choices,
     plot_signals,
     scenario_signals,
+    whole_plan,
 )
 from .tuning import Held, Leeway, Tuner
 
@@ -53,5 +54,6 @@ __all__ = [
     "solve",
     "start_from",
     "typical_size",
+    "whole_plan",
     "worst_violations",
 ]

@@ -1,10 +1,13 @@
-"""Where a solver starts, and where it stops."""
+"""What a solver is asked, where it starts, and where it stops."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from ..checks import Array
-from ..transcription import Duals, Trajectory
+from ..transcription import Duals, Situation, Trajectory
 from .ipopt import CONVERGED
 
 INFEASIBLE = "Infeasible"
@@ -63,3 +66,19 @@ class Attempt:
     @property
     def abandoned(self) -> None:
         """Its trajectory is where it gave up, if it did."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A goal's run-time `settings` in a situation, and the same goal as a function of numbers."""
+
+    situation: Situation
+    settings: Array
+    merit: Callable[[Trajectory], float]
+    deadline: float = np.inf
+    """The reading of `time.perf_counter` at which every solve stops."""
+
+    def best_of(self, attempts: Sequence[Attempt]) -> Attempt | None:
+        """Of those that are solved; the earlier of two that are equal."""
+        solved = (attempt for attempt in attempts if attempt.solved)
+        return min(solved, key=lambda one: round(self.merit(one.trajectory), 9), default=None)

@@ -49,6 +49,8 @@ def explain(situation: Situation, start: Start, attempt: Attempt) -> str:
             limit.equality and limit.name in violated for limit in situation.model.limits
         ):
             advice = "One plan seldom meets an equality in every scenario: use a band or soft=."
+        if attempt.trajectory.levels in ("rounded", "best found"):
+            advice += " Not all levels were tried, which fewer moves= would allow."
         return f"No plan was found that meets the constraints. At best: {violated}. {advice}"
     details = f" Most violated there: {violated}." if violated else ""
     advice = _ADVICE.get(attempt.status, _GENERAL_ADVICE)
@@ -121,6 +123,7 @@ def _first_fault(
     length, states = duration / model.steps, model.states.size
     limit_nodes = {f"the {limit.name}": limit.nodes for limit in model.limits}
     rates = np.diff(plan, axis=0, prepend=plan[:1]) / length
+    times, stretches = model.node_times(duration), np.append(model.stretches, 1.0)
     for node, scenario in np.ndindex(model.steps + 1, len(variables)):
         here, row = variables[scenario, node], min(node, len(plan) - 1)
         if not (np.abs(here) < 1e30).all():
@@ -132,8 +135,8 @@ def _first_fault(
             plan[row],
             rates[row],
             parameter,
-            conditions.time + node * length,
-            duration,
+            conditions.time + times[node],
+            duration * stretches[node],
         )
         faults = ~np.isfinite(inspect(*point)[part].reshape(-1, len(model.equations)))
         for stage, index in np.argwhere(faults):

@@ -1,8 +1,8 @@
 """Solving a goal from given starts, down to the least violation when nothing is feasible."""
 
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -19,9 +19,10 @@ from ..transcription import (
     Transcription,
     quickest_to_build,
 )
-from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start
+from .attempt import INFEASIBLE, KEPT_START, Attempt, Origin, Start, Task
 from .guess import Guess, escapes, nudged, scattered, unmoved_controls
-from .ipopt import NOT_FINITE, OUT_OF_TIME, Options
+from .ipopt import NODE_LIMIT, NOT_FINITE, OUT_OF_TIME, Options
+from .levels import LevelSolver
 from .nlp import CROSSED, Nlp, Way
 
 _GOAL_ONLY, _VIOLATION_ONLY, _VIOLATION_FIRST = (1.0, 0.0), (1e-9, 1.0), (1.0, 1e4)
@@ -34,25 +35,8 @@ _SAME_MERIT, _SAME_BY_COLLOCATION = 1e-4, 1e-2
 _FARTHER_THAN_THE_MISS = 10.0
 # A start that misses its limits by less than this is tried as early as one that keeps them.
 _NEAR_MISS = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    """A goal's run-time `settings` in a situation, and the same goal as a function of numbers."""
-
-    situation: Situation
-    settings: Array
-    merit: Callable[[Trajectory], float]
-    deadline: float = np.inf
-    """The reading of `time.perf_counter` at which every solve stops."""
-
-    def data(self, balance: tuple[float, float] = _GOAL_ONLY) -> Array:
-        return _data(self.situation, self.settings, balance)
-
-    def best_of(self, attempts: Sequence[Attempt]) -> Attempt | None:
-        """Of those that are solved; the earlier of two that are equal."""
-        solved = (attempt for attempt in attempts if attempt.solved)
-        return min(solved, key=lambda one: round(self.merit(one.trajectory), 9), default=None)
+# Of a search among levels: in a single solve, and in a controller.
+_MOST_NODES = {False: 5000, True: 200}
 
 
 class _Rated(NamedTuple):
@@ -114,6 +98,20 @@ class Solver:
 
         The status is `INFEASIBLE` if the trajectory is the best of those that violate least.
         """
+        if not task.situation.model.levels:
+            return self._solve_relaxed(task, starts)
+        solves = self._solve_relaxed, self.run, self._search_levels
+        return LevelSolver(*solves, not self._repeated or NODE_LIMIT in self._options)(task, starts)
+
+    def _search_levels(self, task: Task, start: Start, known: Attempt | None) -> Attempt:
+        starts = [start, *([Start.at(known.trajectory)] if known else [])]
+        nodes = int(self._options.get(NODE_LIMIT, _MOST_NODES[self._repeated]))
+        data = _data(task.situation, task.settings)
+        return self._nlp(task.situation).search_levels(
+            task.situation, data, starts, nodes, task.deadline
+        )
+
+    def _solve_relaxed(self, task: Task, starts: Sequence[Start]) -> Attempt:
         rated = sorted((self._rate(task, start) for start in starts), key=lambda one: one.order)
         attempts: list[Attempt] = []
         for one in rated:
@@ -136,12 +134,12 @@ class Solver:
     def run(self, task: Task, start: Start, way: Way = Way.COLD) -> Attempt:
         """One run of IPOPT."""
         return self._nlp(task.situation).solve(
-            task.situation, task.data(), start, way, task.deadline
+            task.situation, _data(task.situation, task.settings), start, way, task.deadline
         )
 
     def magnitudes(self, situation: Situation, start: Start) -> tuple[Array, Array]:
         settings = np.ones(self._goal.settings(len(situation.model.objectives)))
-        data = _data(situation, settings, _GOAL_ONLY)
+        data = _data(situation, settings)
         return self._nlp(situation).magnitudes(situation, data, start)
 
     def _rate(self, task: Task, start: Start) -> _Rated:
@@ -151,7 +149,9 @@ class Solver:
             found, breach = situation.roll_out(start.decision), 0.0
             margin = _SAME_BY_COLLOCATION if isinstance(situation.method, Collocation) else margin
         else:
-            found, breach = self._nlp(situation).at(situation, task.data(), start)
+            found, breach = self._nlp(situation).at(
+                situation, _data(task.situation, task.settings), start
+            )
         if not (found.finite and np.isfinite(breach)):
             return _Rated(start, found, (np.inf,), np.inf, np.inf)
         merit, shortfall = task.merit(found), found.shortfall
@@ -236,7 +236,9 @@ class Solver:
 
         def elastic(balance: tuple[float, float], start: Start) -> Attempt:
             way = Way.WARM if self._repeated and start.origin is not Origin.GUESS else Way.COLD
-            return nlp.solve(situation, task.data(balance), start, way, task.deadline)
+            return nlp.solve(
+                situation, _data(situation, task.settings, balance), start, way, task.deadline
+            )
 
         least = elastic(_VIOLATION_ONLY, start)
         if not least.converged:
@@ -272,5 +274,7 @@ def _can_relax(situation: Situation) -> bool:
     return any(limit.penalty is None and not limit.rigid for limit in situation.model.limits)
 
 
-def _data(situation: Situation, settings: Array, balance: tuple[float, float]) -> Array:
+def _data(
+    situation: Situation, settings: Array, balance: tuple[float, float] = _GOAL_ONLY
+) -> Array:
     return np.concatenate([situation.packed, *situation.scales, settings, balance])

@@ -29,7 +29,7 @@ def read_guess(situation: Situation, guess: Guess) -> Start:
     decision, duration = situation.actuators.idle(), model.duration
     if model.free_time and isinstance(guess, Solution):
         decision[-1] = duration = float(np.clip(guess.duration, *model.duration_bounds))
-    times = situation.conditions.time + np.linspace(0, duration, model.steps + 1)
+    times = situation.conditions.time + model.node_times(duration)
     plan = decision[: model.plan_size].reshape(model.plan_shape)
     paths = np.full((model.steps + 1, model.states.size + model.algebraics.size), np.nan)
     targets = {
@@ -41,9 +41,14 @@ def read_guess(situation: Situation, guess: Guess) -> Start:
         )
         for name, where in group.slices.items()
     }
+    if isinstance(guess, Signals):
+        named = {name: _resampled(guess, name, times) for name in named}
     for name, value in named.items():
         rows, size = targets[name].shape
         targets[name][:] = over_horizon(f"The guess of {name!r}", value, size, times)[:rows]
+    for name in model.starts.keys() & named.keys():
+        among_states, among_controls = model.starts[name]
+        plan[:, among_controls] = paths[0, among_states]
     start = start_from(situation, decision)
     if situation.method != "single_shooting" and not named.keys() & model.controls.slices.keys():
         # Left alone, an unstable plant falls out of the basin that its plan should keep it in.
@@ -53,6 +58,17 @@ def read_guess(situation: Situation, guess: Guess) -> Start:
     if np.isnan(paths).all():
         return start
     return Start(start.decision, np.where(np.isnan(paths), start.variables, paths), Origin.GUESS)
+
+
+def _resampled(earlier: Signals, name: str, times: Array) -> Array:
+    """A signal of an `earlier` result, at the shares of its horizon that `times` stand for."""
+    values = dict(earlier.items())[name]
+    if len(earlier.time) == len(times):
+        return values
+    own, wanted = ((nodes - nodes[0]) / (nodes[-1] - nodes[0]) for nodes in (earlier.time, times))
+    if len(values) < len(own):
+        return values[np.minimum(np.searchsorted(own, wanted + 1e-12) - 1, len(values) - 1)]
+    return np.apply_along_axis(lambda column: np.interp(wanted, own, column), 0, values)
 
 
 def start_from(situation: Situation, decision: Array, origin: Origin = Origin.GUESS) -> Start:

@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from .. import checks
 from ..checks import Array
 from ..compiled import Buffered
 
 CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 NOT_FINITE = "Invalid_Number_Detected"
 OUT_OF_TIME = "Maximum_WallTime_Exceeded"
+NODE_LIMIT = "node_limit"
+"""The one option that is for Bonmin's search among levels, and not for IPOPT."""
 
 _STOPPED = ("User_Requested_Stop", "Maximum_CpuTime_Exceeded")
 _REFUSED = ("Invalid_Option", "Unrecoverable_Exception", "Internal_Error")
@@ -85,7 +88,8 @@ class Ipopt:
     def __init__(
         self, nlp: dict[str, ca.SX], functions: dict[str, ca.Function], options: Options
     ) -> None:
-        settings = QUIET | functions | {"ipopt": _IPOPT | dict(options)}
+        own = {name: value for name, value in options.items() if name != NODE_LIMIT}
+        settings = QUIET | functions | {"ipopt": _IPOPT | own}
         self.function = ca.nlpsol("nlp", "ipopt", nlp, settings)
         self._call = Buffered(self.function)
 
@@ -109,6 +113,7 @@ def read_options(options: Options | None) -> dict[str, Any]:
 
 def require_accepted(options: Options) -> None:
     """Try `options` on a tiny program, and name those that IPOPT does not take."""
+    checks.integer(NODE_LIMIT, options.get(NODE_LIMIT, 0), least=0, most=10**9)
     if options and (reason := _refusal(options)):
         alone = [name for name, value in options.items() if _refusal({name: value})]
         named = ", ".join(f"{name}={options[name]!r}" for name in alone or options)

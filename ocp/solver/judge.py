@@ -29,8 +29,10 @@ def judge(situation: Situation, found: Trajectory) -> Verdict:
         fault = advice_on_integration(situation, accuracy)
     elif not found.finite:
         fault = "its outcome is NaN"
-    elif not ((actuators.lower <= found.decision) & (found.decision <= actuators.upper)).all():
-        fault = "it leaves the bounds of the controls"
+    elif not actuators.rules.allows(found.decision, actuators.room):
+        fault = "it leaves the bounds of the controls" + ", or their levels" * bool(
+            found.model.levels
+        )
     elif not found.feasible:
         fault = worst_violations(found)
     return Verdict(fault, accuracy, blows_up)

@@ -14,6 +14,7 @@ from ..transcription import Duals, Situation, Symbolic, Trajectory, Transcriptio
 from .attempt import Attempt, Origin, Start
 from .ipopt import NOT_FINITE, OUT_OF_TIME, Clock, Ipopt, Options, Result, from_duals
 from .lane_derivatives import LaneDerivatives
+from .levels import search_by_bonmin
 from .sqp_predictor import MOST_VARIABLES, PredictedIpopt
 
 CROSSED = "Bounds_Crossed"
@@ -91,7 +92,7 @@ class Nlp:
             self._solver(Way.WARM)
         for way in (Way.CLOSE, Way.CAREFUL) if timed else ():
             self._solver(way)
-        self._constraints = Buffered(first.get_function("nlp_g"))
+        self._cost, self._constraints = (Buffered(first.get_function(f"nlp_{n}")) for n in "fg")
 
         # Guesses of slacks and epigraph variables are expressions of the variables before them.
         while ca.symvar(guess) and ca.depends_on(guess, variables):
@@ -99,6 +100,7 @@ class Nlp:
         prepared = [guess, lower, upper, below, above, duals]
         if isinstance(variables, ca.MX):  # a loop takes the variables, whichever output is used
             prepared = ca.substitute(prepared, [variables], [ca.MX.zeros(variables.shape)])
+            prepared = list(map(ca.densify, prepared))
         self._prepare = Buffered(
             ca.Function("prepare", [data, *transcription.guesses], prepared, {"cse": True})
         )
@@ -122,6 +124,11 @@ class Nlp:
     ) -> Attempt:
         """One run. Its plan is exactly within the bounds, and is evaluated as such."""
         guess, *bounds, duals = self._begin(data, start)
+        actuators, moving = situation.actuators, situation.actuators.rules.moving
+        if situation.pinned is not None:
+            pins = np.flatnonzero(actuators.rules.stepped[moving])
+            for part in (guess, *bounds[:2]):
+                part[pins] = (situation.pinned / actuators.scale)[moving[pins]]
         lower, upper = np.concatenate(bounds[::2]), np.concatenate(bounds[1::2])
         if time.perf_counter() > deadline:
             result = Result(guess, OUT_OF_TIME, 0, [])
@@ -135,9 +142,29 @@ class Nlp:
                 first_duals = start.duals.values
             self._clock.set(deadline)
             result = self._solver(way)(guess, data, *bounds, *first_duals)
+        return self._attempt(situation, data, result)
+
+    def search_levels(
+        self, situation: Situation, data: Array, starts: list[Start], nodes: int, deadline: float
+    ) -> Attempt:
+        """One run of Bonmin from the first start, for what is no worse than the other `starts`."""
+        guess, *bounds, _ = self._begin(data, starts[0])
+        costs = (self._cost(self._begin(data, one)[0], data)[0].item() for one in starts[1:])
+        cutoff = min((cost + 1e-6 * (1 + abs(cost)) for cost in costs), default=np.inf)
+        arguments = [guess, data, *bounds]
+        result = search_by_bonmin(
+            self._nlp, situation.actuators, arguments, cutoff, nodes, deadline
+        )
+        return self._attempt(situation, data, result)
+
+    def _attempt(self, situation: Situation, data: Array, result: Result) -> Attempt:
         actuators, variables = situation.actuators, result.variables.copy()
-        decision = actuators.admit(variables[: actuators.scale.size] * actuators.scale)
-        variables[: decision.size] = decision / actuators.scale
+        rules = actuators.rules
+        decision = variables[np.searchsorted(rules.moving, rules.sources)] * actuators.scale
+        decision = actuators.admit(decision, relaxed=True)
+        if situation.pinned is not None:  # scaling may have cost them a digit
+            decision = np.where(rules.stepped, situation.pinned, decision)
+        variables[: len(rules.moving)] = (decision / actuators.scale)[rules.moving]
         found = self._trajectory(situation, variables, data)
         branches = found.branches
         if branches is not None:
@@ -165,7 +192,7 @@ class Nlp:
         steps = np.random.default_rng(0).uniform([[-0.5], [-1.5]], [[1.5], [0.5]], (2, guess.size))
         # The plan alone moves first. States move only for the costs that see nothing else, since
         # a generous scale= on them would make a cost look far more sensitive than it is.
-        in_plan = np.arange(guess.size) < len(start.decision)
+        in_plan = np.arange(guess.size) < len(situation.actuators.rules.moving)
         centre, *others = (
             self._trajectory(situation, np.clip(guess + step * reach, lower, upper), data).costs[0]
             for step in (0, *(steps * in_plan), *steps)

@@ -6,16 +6,16 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
-from .. import checks
 from ..checks import Array, Numbers
 from ..compiled import passing_signals
-from ..model import Now, Problem, model_of, read_conditions, read_weights
-from ..transcription import Method, Program, Situation, Trajectory
-from .attempt import Attempt, Start
-from .goal_solver import Solver, Task
+from ..model import Now, Problem, read_problem, read_weights
+from ..transcription import Accuracy, Method, Program, Situation, Trajectory
+from .attempt import Attempt, Start, Task
+from .goal_solver import Solver
 from .guess import Guess, read_guess
 from .ipopt import Options, read_options, require_accepted
 from .nlp import typical_size
+from .refinement import Solved, refined
 from .solution import Solution
 from .tuning import Tuner
 
@@ -45,6 +45,7 @@ def solve(
     guess: Guess = None,
     time: float = 0.0,
     options: Options | None = None,
+    accuracy: float | None = None,
 ) -> Solution:
     """Find a local optimum of the weighted sum of the objectives, with IPOPT.
 
@@ -66,16 +67,37 @@ def solve(
         The time at the start of the horizon.
     options
         IPOPT's options, such as `{"print_level": 5}`.
+    accuracy
+        Split steps until the solution's `error`, its `violation_between_nodes`, and the share by
+        which halving every step changes the objective, are all this small.
 
     Raises
     ------
     SolveError
         If no solution is found.
     """
-    model = model_of(problem)
-    weights = read_weights(model, "weights", weights)
-    situation = Situation.nominal(model, read_conditions(model, now, checks.number("time", time)))
+    situation = Situation.nominal(*read_problem(problem, now, time))
+    weights = read_weights(situation.model, "weights", weights)
     require_accepted(options := read_options(options))
+    if accuracy is None:
+        tuner = Tuner.for_one_call("solve", situation.model, method)
+        return Solution(*_optimum(tuner, situation, guess, weights, options))
+    warned = {"integration"}  # which the next grid mends
+
+    def on_grid(situation: Situation, guess: Guess) -> Solved:
+        tuner = Tuner(situation.model, method, solver="ipopt once", warned=warned)
+        found, tuned, measured = _optimum(tuner, situation, guess, weights, options)
+        values, slopes = Solver(_WeightedSum(), options).magnitudes(tuned, Start.at(found))
+        size = weights @ np.maximum(np.abs(values), typical_size(values, slopes))
+        cost = _merit(np.append(weights, 1.0), found)
+        return Solved(found, tuned, measured, cost, float(size + found.penalties[0]))
+
+    return refined(on_grid, situation, now, guess, accuracy)
+
+
+def _optimum(
+    tuner: Tuner, situation: Situation, guess: Guess, weights: Array, options: Options
+) -> tuple[Trajectory, Situation, Accuracy]:
     solver = Solver(_WeightedSum(), options, guess)
 
     def in_units_of_the_cost(situation: Situation, earlier: list[Start]) -> Attempt:
@@ -95,9 +117,8 @@ def solve(
         assert attempt is not None
         return attempt
 
-    tuner = Tuner.for_one_call("solve", model, method)
-    found, situation, verdict = tuner.settle_or_raise(situation, in_units_of_the_cost, guess)
-    return Solution(found, situation, verdict.accuracy)
+    found, tuned, verdict = tuner.settle_or_raise(situation, in_units_of_the_cost, guess)
+    return found, tuned, verdict.accuracy
 
 
 def _merit(settings: Array, found: Trajectory) -> float:

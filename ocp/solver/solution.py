@@ -37,19 +37,18 @@ class Signals:
         self.time = time
         # No model is kept, so that a result is plain numbers and can be pickled.
         self._held = model.held_signals
-        self._signals = (
+        self._signals = model.declared(
             model.states.split(points)
             | model.algebraics.split(points[:, model.states.size :])
             | model.controls.split(inputs)
             | model.outputs.split(model.outputs_at(points))
         )
-        for name in model.accumulators:
-            del self._signals[name]
+        self._constants = () if model.of_plant else model.chosen
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._signals:
             raise KeyError(str(checks.unknown("variable", name, self._signals)))
-        return self._signals[name]
+        return self._signals[name][0] if name in self._constants else self._signals[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._signals)
@@ -122,7 +121,8 @@ class Solution(Signals):
         The length of the horizon.
     choices
         How it was solved: the `method`, `integrator`, `substeps` and `scales` by name, whether
-        given or chosen, and the `error` of integration that was measured.
+        given or chosen, and the `error` of integration that was measured. If there are `levels`,
+        whether those are "exact", the "best found" by a search that was cut short, or "rounded".
     error
         That error: of a state against its spread, or of an objective against its size.
     violation_between_nodes
@@ -132,15 +132,16 @@ class Solution(Signals):
 
     def __init__(self, trajectory: Trajectory, situation: Situation, accuracy: Accuracy) -> None:
         model, self.error = trajectory.model, accuracy.error
-        self.choices = describe_choices(situation, self.error)
-        self.violation_between_nodes = violation_between_nodes(trajectory, accuracy.reference)
-        self.plan = trajectory.plan
+        self.choices = describe_choices(situation, self.error, trajectory.levels)
+        within_steps = violation_between_nodes(trajectory, accuracy.reference)
+        self.violation_between_nodes = float(within_steps.max())
+        self.plan = trajectory.plan[:, : model.input_size]
         self.duration = trajectory.duration
         self.objectives = by_objective(model, trajectory.costs[0])
         self.penalty = float(trajectory.penalties[0])
         points, variables = points_along(trajectory)[0], _within_bounds(trajectory)
         points[:, : variables.shape[1]] = variables
-        super().__init__(model, _times(trajectory), points, self.plan)
+        super().__init__(model, _times(trajectory), points, trajectory.plan)
 
     def __repr__(self) -> str:
         return f"Solution(objectives={self.objectives}{self._how()})"
@@ -158,7 +159,19 @@ def scenario_signals(found: Trajectory) -> list[Signals]:
     return [Signals(found.model, _times(found), *pair) for pair in zip(points, plans, strict=True)]
 
 
-def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
+def whole_plan(model: Model, result: Any) -> Array:
+    """The plan of a solution or a step, with a further column for each number that it chose."""
+    if not model.chosen:
+        return result.plan
+    rows = np.zeros(model.plan_shape)
+    rows[:, : model.input_size] = result.plan
+    places = model.declared({name: model.controls.slices[name] for name in model.chosen})
+    for name, where in (places | {name: at[1] for name, at in model.starts.items()}).items():
+        rows[:, where] = np.ravel(result[name])[: where.stop - where.start]
+    return rows
+
+
+def describe_choices(situation: Situation, error: float, levels: str = "") -> dict[str, Any]:
     """The `choices` of a result."""
     model, method = situation.model, situation.method
     collocated = isinstance(method, Collocation)
@@ -172,11 +185,11 @@ def describe_choices(situation: Situation, error: float) -> dict[str, Any]:
         "substeps": model.substeps,
         "scales": situation.scales.by_label(model),
         "error": error,
-    }
+    } | ({"levels": levels} if levels else {})
 
 
 def _times(found: Trajectory) -> Array:
-    return found.conditions.time + np.linspace(0, found.duration, found.model.steps + 1)
+    return found.conditions.time + found.model.node_times(found.duration)
 
 
 def _within_bounds(found: Trajectory) -> Array:

@@ -1,11 +1,12 @@
 """A model over its horizon and scenarios: as a nonlinear program, and as numbers."""
 
 from .accuracy import LITTLE_GROWTH, Accuracy, points_along, transient_weight
-from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function, has_rate_bounds
+from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function
 from .between_nodes import violation_between_nodes
 from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout, quickest_to_build
 from .methods import Collocation, Method, read_method
+from .plan_rules import PlanRules, Room
 from .program import Program, Symbolic
 from .scale_probes import LEAST_SHARE, Sizes, probe_sizes, scales_for
 from .scales import Scales
@@ -26,9 +27,11 @@ __all__ = [
     "Integration",
     "Layout",
     "Method",
+    "PlanRules",
     "Program",
     "Readout",
     "Rollout",
+    "Room",
     "Scales",
     "Situation",
     "Sizes",
@@ -38,7 +41,6 @@ __all__ = [
     "Transcription",
     "bounds_evaluator",
     "bounds_function",
-    "has_rate_bounds",
     "points_along",
     "probe_sizes",
     "quickest_to_build",

@@ -39,7 +39,7 @@ class Accuracy:
     def __init__(self, trajectory: Trajectory, collocated: bool = False) -> None:
         self._trajectory, self._model = trajectory, trajectory.model
         self._implicit = collocated or self._model.implicit
-        self._length = trajectory.duration / self._model.steps
+        self._lengths = trajectory.duration / self._model.steps * self._model.stretches
 
     @cached_property
     def stiffness(self) -> float:
@@ -107,11 +107,18 @@ class Accuracy:
             return 0.0
         size = self._model.states.size
         defects = np.abs(self._trajectory.variables[:, 1:, :size] - self._repeated[0])
-        left = np.exp(self.growth * np.linspace(1, 0, self._model.steps + 1)[1:])
+        left = np.exp(self.growth * (1 - self._model.node_times(1.0)[1:]))
         # Where the plant is stiff too, `errors` knows better which part is damped out.
         local = float((defects / self._reach).sum(axis=1).max())
         share = min(1.0, self.errors[0] / local) if self._implicit and local > _NEGLIGIBLE else 1.0
         return share * float((left @ defects / self._reach).max())
+
+    @cached_property
+    def shares_of_steps(self) -> Array:
+        """How much each step adds to the error of the states, before any of it is damped out."""
+        found, size = self._trajectory, self._model.states.size
+        defects = np.abs(found.variables[:, 1:, :size] - self._repeated[0]) / self._reach
+        return np.nan_to_num(defects, nan=1.0, posinf=1.0).max(axis=(0, 2), initial=0)
 
     def pushed(self, sizes: Array) -> Array:
         """How far each state would move in the end, if others moved by these `sizes` for long.
@@ -187,6 +194,8 @@ class Accuracy:
             return np.zeros((0, 1, 1))
         count = _SAMPLED_NODES if states <= 50 else 3
         sampled = self._known[np.arange(count) * (len(self._known) - 1) // (count - 1)]
+        if not self._model.is_even:  # the longest step is apt to be the stiffest
+            sampled[1] = self._known[self._lengths[self._known % self._model.steps].argmax()]
         jacobians = self._jacobians(sampled)
         return jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
 
@@ -198,7 +207,7 @@ class Accuracy:
             ("linearised", len(points)), lambda: Buffered(_linearised(model).map(len(points)))
         )
         (values,) = function(points.ravel())
-        factor = 1.0 if model.discrete else self._length
+        factor = 1.0 if model.discrete else self._lengths[intervals % model.steps, None, None]
         return factor * values.reshape(-1, states, states).swapaxes(1, 2)
 
     @cached_property
@@ -291,10 +300,10 @@ def points_along(trajectory: Trajectory) -> Array:
     parts = [
         trajectory.variables,
         plans[:, np.minimum(node, model.plan_rows - 1)],
-        changes[:, np.minimum(node, model.steps - 1)] / length,
+        (changes / (length * model.rate_stretches[:, None]))[:, np.minimum(node, model.steps - 1)],
         now.parameters + trajectory.offsets[:, None, model.states.size :],
-        (now.time + length * node)[:, None],
-        np.array([trajectory.duration]),
+        (now.time + length * model.places)[:, None],
+        trajectory.duration * np.append(model.stretches, 1.0)[:, None],
     ]
     points, first = np.empty((scenarios, nodes, sum(part.shape[-1] for part in parts))), 0
     for part in parts:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..checks import Array
 from ..compiled import Buffered
-from ..model import Conditions, Group, Model, is_infinite
+from ..model import Conditions, Group, Model
 from .horizon import Horizon, Layout, quickest_to_build
+from .plan_rules import PlanRules, Room
 
 # A bound that is more scales than this away says nothing about where to look for a plan.
 OUT_OF_REACH = 1e3
@@ -19,13 +20,8 @@ class Actuators:
     """What the controls can do under given conditions."""
 
     model: Model
-    lower: Array
-    upper: Array
-    slowest: Array
-    """The lower rate bounds, (step, control)."""
-    fastest: Array
-    previous: Array
-    elapsed: float
+    rules: PlanRules
+    room: Room
     scale: Array
     """Of each number of the decision."""
 
@@ -40,14 +36,20 @@ class Actuators:
             _require_ordered(group, others[2 * index], others[2 * index + 1])
         slowest, fastest = (side.reshape(model.steps + 1, -1) for side in others[:2])
         scale = np.append(np.tile(scale, model.plan_rows), [model.duration] * model.free_time)
-        previous, elapsed = conditions.previous, conditions.elapsed
-        return cls(model, lower, upper, slowest, fastest, previous, elapsed, scale)
+        room = Room(lower, upper, slowest, fastest, conditions.previous, conditions.elapsed)
+        return cls(model, PlanRules.of(model), room, scale)
+
+    @property
+    def lower(self) -> Array:
+        return self.room.lower
+
+    @property
+    def upper(self) -> Array:
+        return self.room.upper
 
     def at_rest(self) -> Array:
-        """The decision nearest to zero."""
-        decision = np.clip(0.0, self.lower, self.upper)
-        decision[self.model.plan_size :] = self.model.duration
-        return decision
+        """The decision nearest to zero, or for a variable to its guess."""
+        return np.clip(self.rules.rest, self.lower, self.upper)
 
     def span(self, reach: float) -> tuple[Array, Array]:
         """The bounds, with `reach` scales from rest in place of those that are out of reach."""
@@ -64,35 +66,15 @@ class Actuators:
         # program is singular.
         share = np.where(lower >= 0, 0.3, 0.7)
         inside = (1 - share) * lower + share * upper
-        decision = np.where((self.lower < 0) & (self.upper > 0), 0.0, inside)
-        decision[self.model.plan_size :] = self.model.duration
-        return decision
-
-    def admit(self, decision: Array) -> Array:
-        """The nearest decision, step by step, within the rate bounds and the bounds."""
-        model = self.model
-        decision = np.minimum(np.maximum(decision, self.lower), self.upper)
-        if has_rate_bounds(model):
-            plan = decision[: model.plan_size].reshape(model.plan_shape)
-            length = (decision[-1] if model.free_time else model.duration) / model.steps
-            before = plan[0] if model.linear_inputs else self.previous
-            passed = length if model.linear_inputs else self.elapsed or length
-            for step, inputs in enumerate(plan[model.linear_inputs :]):
-                # fmax and fmin pass over the NaN of an unknown last input.
-                inputs[:] = np.fmax(inputs, before + passed * self.slowest[step])
-                inputs[:] = np.fmin(inputs, before + passed * self.fastest[step])
-                before, passed = inputs, length
-            decision = np.minimum(np.maximum(decision, self.lower), self.upper)
-        return decision
-
-
-def has_rate_bounds(model: Model) -> bool:
-    def find() -> bool:
-        return not all(
-            map(is_infinite, ca.vertcat(model.rates.lower, model.rates.upper).elements())
+        is_open = np.append(
+            np.tile(np.isnan(self.model.guesses), self.model.plan_rows),
+            np.zeros(int(self.model.free_time), dtype=bool),
         )
+        return np.where(is_open & ((self.lower >= 0) | (self.upper <= 0)), inside, self.at_rest())
 
-    return model.built_once("rate bounds", find)
+    def admit(self, decision: Array, *, relaxed: bool = False) -> Array:
+        """The nearest decision that the actuators can follow; off its levels if `relaxed`."""
+        return self.rules.admit(decision, self.room, relaxed=relaxed)
 
 
 def bounds_evaluator(model: Model, layout: Layout) -> Buffered:
@@ -106,6 +88,11 @@ def bounds_function(model: Model, layout: Layout) -> ca.Function:
     sides = [side for group in groups for side in (group.lower, group.upper)]
     at_node = ca.Function("bounds", [model.point.parameter], sides)
     nodes = at_node.map(model.steps + 1)(horizon.parameters(0))
+    if model.held.any():
+        # The rate of a linear input looks one row ahead.
+        steps = model.held[model.linear_inputs :]
+        is_held = ca.DM(np.vstack([steps, steps[-1]]).T.astype(float))
+        nodes = [*(ca.if_else(is_held, 0, side) for side in nodes[:2]), *nodes[2:]]
     others = [ca.densify(ca.vec(side)) for side in nodes]
     outputs = [*map(ca.densify, horizon.decision_bounds()), *others]
     return ca.Function("bounds", [horizon.conditions, horizon.offsets], outputs)

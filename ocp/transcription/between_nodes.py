@@ -1,12 +1,14 @@
 """How far a trajectory breaks its hard limits between the nodes, where no solver looks."""
 
 import math
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
+from ..checks import Array
 from ..compiled import Buffered
-from ..model import Model, Scheme, depends, stack
+from ..model import Model, Piece, Scheme, depends, stack
 from .accuracy import points_along
 from .trajectory import FEASIBILITY_TOLERANCE, Trajectory
 
@@ -14,34 +16,34 @@ from .trajectory import FEASIBILITY_TOLERANCE, Trajectory
 _SAMPLES = 16
 
 
-def violation_between_nodes(found: Trajectory, scheme: Scheme) -> float:
-    """The largest excess of a hard limit within any step of any scenario, in its declared scale.
+def violation_between_nodes(found: Trajectory, scheme: Scheme) -> Array:
+    """The largest excess of a hard limit within each step, in its declared scale.
 
-    Each step is repeated from its own start, at least as finely as by `scheme`.
+    Each step is repeated from its own start in every scenario, at least as finely as by `scheme`.
     """
     model = found.model
     # Kept with the model, since CasADi's symbols cannot be walked by two threads at once.
     places, ends_free = model.built_once("moving limits", lambda: _moving_limits(model))
     if model.discrete or not places:
-        return 0.0
+        return np.zeros(model.steps)
     limits = [model.all_limits[place] for place in places]
     finer = model.integrated_by(scheme._replace(substeps=math.ceil(scheme.substeps / _SAMPLES)))
     points = points_along(found)[:, :-1]
     shape = (*points.shape[:2], len(places))
-    sampler = finer.built_once(
-        ("between nodes", shape),
-        lambda: Buffered(_sampler(finer, places).map(math.prod(shape[:2]))),
-    )
     rows, excesses = points.ravel(), []
-    for _ in range(_SAMPLES + 1):
-        rows, excess = sampler(rows)
-        excesses.append(excess.reshape(shape))
+    for piece in model.pieces:
+        build = partial(_sampler, finer, places, piece, math.prod(shape[:2]))
+        sampler = finer.built_once(("between nodes", shape, piece), build)
+        for _ in range(_SAMPLES):
+            rows, excess = sampler(rows)
+            excesses.append(excess.reshape(shape))
+    excesses.append(sampler(rows)[1].reshape(shape))
     worst = np.max(excesses, axis=0)
     # A limit is not asked for on the way from a given state that breaks it, or to a free end.
     worst[:, 0][excesses[0][:, 0] > FEASIBILITY_TOLERANCE * found.scales.limits[places]] = 0
     worst[:, -1, ends_free] = 0
-    largest = float((worst / [limit.scale for limit in limits]).max(initial=0))
-    return np.inf if math.isnan(largest) else largest
+    largest = (worst / [limit.scale for limit in limits]).max(axis=(0, 2), initial=0)
+    return np.where(np.isnan(largest), np.inf, largest)
 
 
 def _moving_limits(model: Model) -> tuple[list[int], list[bool]]:
@@ -67,15 +69,21 @@ def _moving_limits(model: Model) -> tuple[list[int], list[bool]]:
     ]
 
 
-def _sampler(model: Model, places: list[int]) -> ca.Function:
-    """A point -> the next sample's point, and the excess of the limits at its own."""
+def _sampler(model: Model, places: list[int], piece: Piece, count: int) -> Buffered:
+    """A point within a `piece` -> the next sample's, and the excess of the limits at its own."""
     start = model.point
-    length = start.duration / (model.steps * _SAMPLES)
+    here = model.arrived(start, piece.middle)._replace(duration=start.duration * piece.width)
+    length = here.duration / (model.steps * _SAMPLES)
     control = start.control + model.linear_inputs * length * start.rate
-    state, algebraic, _ = model.part_of_step(_SAMPLES)(*start, control)
+    state, algebraic, _ = model.part_of_step(_SAMPLES)(*here, control)
+    moved = model.states.size - model.queued
     end = start._replace(
-        state=state, algebraic=algebraic, control=control, time=start.time + length
+        state=stack([state[:moved, 0], start.state[moved:, 0]]),
+        algebraic=algebraic,
+        control=control,
+        time=start.time + length,
     )
     value, lower, upper = (side[places, 0] for side in model.limit_rows(*start))
     outputs = [stack(end), ca.fmax(lower - value, value - upper)]
-    return ca.Function("sampler", [stack(start)], [ca.densify(one) for one in outputs])
+    function = ca.Function("sampler", [stack(start)], [ca.densify(one) for one in outputs])
+    return Buffered(function.map(count))

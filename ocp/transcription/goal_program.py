@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol
 import casadi as ca
 import numpy as np
 
-from ..model import Model
+from ..model import Limit, Model, depends, foreign_symbols
 from .horizon import Horizon, Layout, Path, Stretch
 from .methods import Method, stepper_for
+from .plan_rules import PlanRules
 from .program import Program, Symbolic, SymbolicKind
 from .scales import Scales
 from .trajectory import Readout
@@ -65,16 +66,7 @@ class Transcription:
             ca.repmat(scales.controls, model.plan_rows), *[model.duration] * model.free_time
         )
         lower, upper = horizon.decision_bounds()
-        self._decision = program.variable(decision_guess, lower, upper, scale)
-        plans = None
-        if shared is not None:
-            own = slice(shared * model.controls.size, model.plan_size)
-            tails = (
-                program.variable(branch_guess[own, scenario], lower[own], upper[own], scale[own])
-                for scenario in range(1, layout.scenarios)
-            )
-            common = self._decision[: own.start]
-            plans = [self._decision[: own.stop], *(ca.vertcat(common, tail) for tail in tails)]
+        self._decision, plans = self._decide(decision_guess, branch_guess, lower, upper, scale)
         stepper = stepper_for(method, horizon, program, path_guess, scales, self._bounded_by_method)
         paths = horizon.unroll(self._decision, stepper, plans)
         self.readout = Readout(horizon, self._decision, paths)
@@ -88,6 +80,31 @@ class Transcription:
         self.cost += balance[1] * violation
         self.data = ca.vertcat(horizon.conditions, horizon.offsets, *scales, settings, balance)
 
+    def _decide(
+        self, guess: Symbolic, branch_guess: Symbolic, *bounds_and_scale: Symbolic
+    ) -> tuple[Symbolic, list[Symbolic] | None]:
+        """The decision, and with recourse each scenario's plan. A held input is one variable."""
+        model, shared = self._horizon.model, self._horizon.shared
+        rules = PlanRules.of(model)
+        places = np.searchsorted(rules.moving, rules.sources).tolist()
+
+        def variables(guess: Symbolic, moving: np.ndarray) -> Symbolic:
+            return self.program.variable(
+                *(part[moving.tolist(), 0] for part in (guess, *bounds_and_scale))
+            )
+
+        moves = variables(guess, rules.moving)
+        if shared is None:
+            return moves[places, 0], None
+        common, end = np.searchsorted(rules.moving, [shared * model.controls.size, model.plan_size])
+        own = (
+            ca.vertcat(moves[:common, 0], variables(branch_guess[:, one], rules.moving[common:end]))
+            if end > common
+            else moves
+            for one in range(1, self._horizon.layout.scenarios)
+        )
+        return moves[places, 0], [one[places[: model.plan_size], 0] for one in (moves, *own)]
+
     def _impose_limits(self, paths: list[Path]) -> tuple[Symbolic, Symbolic]:
         """Returns each scenario's soft penalty and the total elastic violation."""
         penalties, violation = self._horizon.kind.zeros(1, len(paths)), self._horizon.kind(0)
@@ -96,16 +113,28 @@ class Transcription:
             # Copies of a row that no offset reaches would only make the program degenerate.
             distinct = copies if self._horizon.varies(copies[0]) else copies[:1]
             if limit.penalty is not None:
-                slacks = [self._relax([stretch]) * self._scale_of[limit] for stretch in distinct]
+                slacks = [
+                    self._horizon.total(stretch, self._relax([stretch])) * self._scale_of[limit]
+                    for stretch in distinct
+                ]
                 penalties += self._horizon.price(limit, self._decision) * ca.horzcat(*slacks)
             elif self._elastic and not limit.rigid:
-                violation += self._relax(list(distinct))
+                violation += ca.sum1(self._relax(list(distinct)))
             elif not self._is_variable_bound(copies[0]):
-                for stretch in distinct:
+                for stretch in map(self._without_repeats, distinct):
                     self._require(
                         stretch, stretch.value / self._scale_of[limit], lower=True, upper=True
                     )
         return penalties, violation
+
+    def _without_repeats(self, stretch: Stretch) -> Stretch:
+        """An equality of held inputs counts once, or its rows could outnumber the variables."""
+        repeats = _repeats(self._horizon.model, stretch.limit)
+        if repeats is None:
+            return stretch
+        rows = np.flatnonzero(~repeats[stretch.nodes]).tolist()
+        value, lower, upper = (part[rows, 0] for part in stretch[2:5])
+        return stretch._replace(value=value, lower=lower, upper=upper)
 
     def _is_variable_bound(self, stretch: Stretch) -> bool:
         """Whether this bound is already on every scenario's own variable."""
@@ -117,7 +146,7 @@ class Transcription:
         return not (shared and self._horizon.varies(stretch))
 
     def _relax(self, copies: list[Stretch]) -> Symbolic:
-        """Impose `copies` up to a common slack at each node, and return the sum of those."""
+        """Impose `copies` up to a common slack at each node, and return those."""
         scale = self._scale_of[copies[0].limit]
         excess = reduce(ca.fmax, (stretch.excess() for stretch in copies)) / scale
         slack = self.program.variable(excess, lower=0.0)
@@ -126,7 +155,7 @@ class Transcription:
                 self._require(stretch, stretch.value / scale + slack, lower=True, upper=False)
             if stretch.limit.has_upper:
                 self._require(stretch, stretch.value / scale - slack, lower=False, upper=True)
-        return ca.sum1(slack)
+        return slack
 
     def _require(self, stretch: Stretch, value: Symbolic, *, lower: bool, upper: bool) -> None:
         self.program.require(
@@ -138,3 +167,13 @@ class Transcription:
             if upper
             else np.inf,
         )
+
+
+def _repeats(model: Model, limit: Limit) -> np.ndarray | None:
+    """At which nodes an equality has the same value as at the one before; None if at none."""
+    controls = model.controls.symbols
+    if not (limit.equality and limit.on_path and model.held.any()) or foreign_symbols(
+        limit.value, controls
+    ):
+        return None
+    return np.append(model.held[:, depends(limit.value, controls)[0]].all(axis=1), True)

@@ -184,6 +184,8 @@ class Horizon:
             start = ca.fmin(ca.fmax(self.previous, lower[:, 0]), upper[:, 0])
             for side in (lower, upper):
                 side[:, 0] = ca.if_else(pinned, start, side[:, 0])
+        if varying or model.linear_inputs:
+            _share_within_blocks(model, lower, upper)
         shortest, longest = ([side] * model.free_time for side in model.duration_bounds)
         return ca.vertcat(ca.vec(lower), *shortest), ca.vertcat(ca.vec(upper), *longest)
 
@@ -191,11 +193,22 @@ class Horizon:
         return decision[-1] if self.model.free_time else self.kind(self.model.duration)
 
     def price(self, limit: Limit, decision: Symbolic) -> Symbolic:
-        """What a unit of a soft limit's excess costs at one node."""
+        """What a unit of a soft limit's excess costs at a node of weight 1."""
         integrated = limit.on_path and not self.model.discrete
         return (limit.penalty or 0.0) * (
             self.duration(decision) / self.model.steps if integrated else 1
         )
+
+    def total(self, stretch: Stretch, excess: Symbolic) -> Symbolic:
+        """The sum of a soft limit's `excess`, with each node weighed by the step that it ends.
+
+        If the limit holds from the first node on, each is weighed by the step that it begins.
+        """
+        model, limit = self.model, stretch.limit
+        if model.is_even or not limit.on_path:
+            return ca.sum1(excess)
+        steps = np.minimum(np.array(stretch.nodes) - limit.nodes.start, model.steps - 1)
+        return ca.dot(self.kind(ca.DM(model.stretches[steps])), excess)
 
     def mapped(
         self, function: ca.Function, points: Point, *others: Symbolic, from_start: bool
@@ -222,7 +235,7 @@ class Horizon:
         # for the root of a parameter, or of an initial state, that is zero.
         free = self.model.free_time
         varied = [
-            *Point(not from_start, True, True, True, False, free, free),
+            *Point(not from_start or bool(self.model.starts), True, True, True, False, free, free),
             *[True] * len(others),
         ]
         inputs = function.sx_in()
@@ -251,14 +264,20 @@ class Horizon:
         if not model.linear_inputs:
             rates = ca.horzcat(self.known * (controls[:, 0] - self.previous) / length, rates)
             controls = ca.horzcat(controls, controls[:, -1])
+        durations, state = ca.repmat(duration, 1, model.steps + 1), self.kind(self.state)
+        if not model.is_even:
+            rates /= np.tile(model.rate_stretches, (model.controls.size, 1))
+            durations *= ca.DM(np.append(model.stretches, 1.0)).T
+        for among_states, among_controls in model.starts.values():
+            state[among_states] = controls[among_controls, 0]
         given = Point(
-            self.state + self._shifts[: model.states.size, scenario],
+            state + self._shifts[: model.states.size, scenario],
             self.kind(ca.DM(model.algebraics.defaults)),
             controls,
             ca.horzcat(rates, rates[:, -1]),
             self.parameters(scenario),
-            self.time + ca.DM(np.arange(model.steps + 1.0)).T * length,
-            ca.repmat(duration, 1, model.steps + 1),
+            self.time + ca.DM(model.places).T * length,
+            durations,
         )
         points, costs = stepper.follow(scenario, given)
         (terminal,) = self.mapped(
@@ -267,8 +286,9 @@ class Horizon:
         limited = self.kind(points.rate)
         if not model.linear_inputs:
             # A limit on the first rate is about the time that has really passed.
-            passed = ca.if_else(self.elapsed > 0, self.elapsed, length)
-            limited[:, 0] = rates[:, 0] * length / passed
+            first = length * model.stretches[0]
+            passed = ca.if_else(self.elapsed > 0, self.elapsed, first)
+            limited[:, 0] = rates[:, 0] * first / passed
         return Path(
             plan,
             points,
@@ -309,3 +329,12 @@ class Horizon:
         """1 unless `limit` needs a last applied input that is not known."""
         needed = np.flatnonzero(self._rates[limit] & (not self.model.linear_inputs))
         return reduce(ca.times, (self.known[index] for index in needed.tolist()), self.kind(1))
+
+
+def _share_within_blocks(model: Model, lower: Symbolic, upper: Symbolic) -> None:
+    """An input that is held gets the bounds that suit all its rows."""
+    for control in np.flatnonzero(model.held.any(axis=0)).tolist():
+        moves = np.flatnonzero(~model.held[:, control]).tolist()
+        for block in map(slice, moves, [*moves[1:], model.plan_rows]):
+            lower[control, block] = ca.mmax(lower[control, block])
+            upper[control, block] = ca.mmin(upper[control, block])

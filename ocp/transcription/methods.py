@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from .. import checks
-from ..model import Model, Point, collocation_element
+from ..model import Model, Point, collocation_element, elements_of
 from .horizon import Horizon, Integration, Stepper, at_nodes
 from .program import Program, Symbolic
 from .scales import Scales
@@ -143,10 +143,10 @@ class _Collocation(_MultipleShooting):
     ) -> None:
         super().__init__(horizon, program, guess, scales, bounded)
         self._fractions = ca.collocation_points(method.degree, method.points)
-        self._elements = [
-            collocation_element(self.model, method.degree, method.points, element)
-            for element in range(self.model.substeps)
-        ]
+        self._elements = {
+            part: collocation_element(self.model, method.degree, method.points, *part)
+            for part in elements_of(self.model)
+        }
 
     def _advance(
         self, scenario: int, starts: Point, ends: Symbolic, following: Symbolic
@@ -156,12 +156,15 @@ class _Collocation(_MultipleShooting):
         components = column * len(self._fractions)
         (costs,) = self._horizon.mapped(model.stage, starts, from_start=True)
         # Radau's last point is the next node, whose states then need no variables of their own.
-        reaches_node = self._fractions[-1] == 1
-        for index, element in enumerate(self._elements):
-            shares = ((index + fraction) / model.substeps for fraction in self._fractions)
+        reaches_node = self._fractions[-1] == 1 and not model.delays
+        for index, ((piece, substep), element) in enumerate(self._elements.items()):
+            shares = (
+                piece.begin + piece.width * ((substep + fraction) / model.substeps)
+                for fraction in self._fractions
+            )
             guessed = ca.vertcat(*(guess[:, :-1] * (1 - s) + guess[:, 1:] * s for s in shares))
             stages, free = self._horizon.kind.zeros(guessed.shape), list(range(len(components)))
-            if reaches_node and element is self._elements[-1] and states:
+            if reaches_node and index == len(self._elements) - 1 and states:
                 at_node = free[-len(column) :][:states]
                 free = [at for at in free if at not in at_node]
                 stages[at_node, :] = following
@@ -173,6 +176,11 @@ class _Collocation(_MultipleShooting):
             )
             self._tie(scenario, components, ca.reshape(residuals, len(components), model.steps))
             starts, costs = starts._replace(state=state), costs + increments
+        if model.delays:
+            moved_on = model.function("moved_on", model.moved_on(model.point.state, model.point))
+            starts = starts._replace(
+                state=self._horizon.mapped(moved_on, starts, from_start=False)[0]
+            )
         if not reaches_node:
             self._tie(scenario, self._states, starts.state - following)
         return costs

@@ -16,6 +16,7 @@ from ..checks import Array
 from ..compiled import Buffered
 from ..model import Model, stack
 from .accuracy import Accuracy, points_along
+from .actuators import OUT_OF_REACH
 from .scales import Scales
 from .situation import Situation
 from .trajectory import Trajectory
@@ -95,27 +96,43 @@ def scales_for(sizes: Sizes, along: Trajectory) -> Scales:
         model.controls.declared_scale,
         np.append(model.states.declared_scale, model.algebraics.declared_scale),
     )
+    moves = Sizes(*(np.where(np.isnan(a), b, a) for a, b in zip(declared, sizes, strict=True)))
+    is_limited = bool(model.all_limits or model.algebraics.size)
+    if is_limited:
+        moves = moves._replace(controls=_with_those_that_limits_show(moves, along))
     controls, variables = (
         np.where(np.isnan(own), _rounded(size, _ORDINARY), own)
-        for own, size in zip(declared, sizes, strict=True)
+        for own, size in zip(declared, moves, strict=True)
     )
-    if not model.all_limits and not model.algebraics.size:
+    if not is_limited:
         return Scales(controls, variables, np.empty(0), np.empty(0))
-    moves = [np.where(np.isnan(own), size, own) for own, size in zip(declared, sizes, strict=True)]
-    rates = moves[0] * model.steps / along.duration
-    move = np.nan_to_num(
-        np.concatenate([moves[1], moves[0], rates, [along.duration] * model.free_time])
-    )
-    points = points_along(along)[0]
-    (changes,) = _sensitivities(model)(points.ravel(), np.tile(move, len(points)))
-    typical = [_median(column[column > 0]) for column in changes.reshape(len(points), -1).T]
-    limits, residuals = np.split(
-        _rounded(np.array(typical), _ORDINARY_LIMIT), [len(model.all_limits)]
-    )
+    typical = _typical_changes(moves, along.duration, along)
+    limits, residuals = np.split(_rounded(typical, _ORDINARY_LIMIT), [len(model.all_limits)])
     for index, limit in enumerate(model.all_limits):
         if limit.state is not None:
             limits[index] = variables[limit.state]
     return Scales(controls, variables, limits, residuals)
+
+
+def _typical_changes(moves: Sizes, of_duration: float, along: Trajectory) -> Array:
+    """How far such `moves` change each limit and residual at the median node; NaN if not at all."""
+    model, points = along.model, points_along(along)[0]
+    rates = moves.controls * model.steps / along.duration
+    move = np.nan_to_num(
+        np.concatenate([moves.variables, moves.controls, rates, [of_duration] * model.free_time])
+    )
+    (changes,) = _sensitivities(model)(points.ravel(), np.tile(move, len(points)))
+    return np.array([_median(column[column > 0]) for column in changes.reshape(len(points), -1).T])
+
+
+def _with_those_that_limits_show(moves: Sizes, along: Trajectory) -> Array:
+    """The controls' sizes. One that no probe shows, as a peak, moves as far as what it bounds."""
+    controls = moves.controls.copy()
+    for column in np.flatnonzero(np.isnan(controls))[:_MOST_PROBED_ALONE]:
+        alone = Sizes(1.0 * (np.arange(len(controls)) == column), 0 * moves.variables)
+        ratios = _typical_changes(moves, along.duration, along) / _typical_changes(alone, 0, along)
+        controls[column] = np.fmax.reduce(ratios, initial=np.nan)
+    return controls
 
 
 def _probed_together(model: Model) -> list[slice]:
@@ -152,6 +169,8 @@ class _Ladder:
         if self._gains(harmful).any():
             best = self._climb(harmful, _RUNG, lambda at: self._outgains(_RUNG * at, at))
             best = self._climb(best, 1 / _RUNG, lambda at: not self._outgains(at, at / _RUNG))
+            if best >= self.longest > OUT_OF_REACH and self._gains_by_violating(best):
+                return np.nan
             if (
                 best > _FLAT * length
                 or not self._doubles(best / _FLAT)
@@ -206,6 +225,11 @@ class _Ladder:
     def _gains(self, length: float) -> Array:
         changes = self._changes(length)
         return np.where(self._breaks(length)[:, None], 0.0, np.fmax(-changes, 0.0))
+
+    def _gains_by_violating(self, length: float) -> bool:
+        """As a peak does that is lowered past what it bounds, unless other controls follow."""
+        ways = zip(self._moves(length), self._gains(length), strict=True)
+        return any(gains.any() and one.violation > self._rest.violation for one, gains in ways)
 
     def _shows(self, length: float) -> bool:
         return bool(self._changes(length).any())

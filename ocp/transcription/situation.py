@@ -28,6 +28,8 @@ class Situation:
     method: Method = "single_shooting"
     grows: bool = False
     """Whether the plant has been seen to be unstable."""
+    pinned: Array | None = None
+    """A decision whose levels a solver must keep, so that it chooses only the other numbers."""
 
     @classmethod
     def nominal(cls, model: Model, conditions: Conditions) -> "Situation":

@@ -54,6 +54,8 @@ class Trajectory:
     duals: Duals | None = None
     rival_costs: Array | None = None
     """The largest size of each cost among the plans that this one is chosen from."""
+    levels: str = ""
+    """How a solver came to the levels: "exact", "rounded" or "best found"."""
 
     @property
     def plan(self) -> Array:
@@ -118,7 +120,7 @@ class Readout:
         self.costs = ca.horzcat(*(path.costs for path in paths))
         penalties = (
             sum(
-                horizon.price(one.limit, decision) * ca.sum1(one.excess())
+                horizon.price(one.limit, decision) * horizon.total(one, one.excess())
                 for one in path.stretches
                 if one.limit.penalty is not None
             )

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ocp import Problem, Solution, checks, simulate
 from ocp.checks import Array, Numbers
-from ocp.loop import Schedule, as_chosen, score_run, shifted
-from ocp.model import Limit, Model, Now, check_names, model_of
+from ocp.loop import Schedule, score_run, shifted
+from ocp.model import Limit, Model, Now, check_names, model_of, read_problem
+from ocp.solver import whole_plan
 from ocp.transcription import Situation
 
 from ..fronts import read_decisions, rolled_out
@@ -53,7 +54,10 @@ def audit(
     duration, apply
         As in `ocp.simulate`, for a controller.
     """
-    model, region = model_of(problem), region_of(uncertainty, model_of(problem))
+    model = (
+        model_of(problem) if isinstance(subject, Controller) else read_problem(problem, now, 0.0)[0]
+    )
+    region = region_of(uncertainty, model)
     default = 20 if isinstance(subject, Controller) else 10_000
     count = checks.integer("samples", default if samples is None else samples, most=MAX_SAMPLES)
     drawn = region.offsets(region.draw(np.random.default_rng(seed), count))
@@ -84,7 +88,8 @@ def audit(
 def _in_open_loop(situation: Situation, region: Region, subject: Any, offsets: Array) -> Sampled:
     model = situation.model
     duration = getattr(subject, "duration", None) if model.free_time else None
-    decisions = read_decisions(situation, getattr(subject, "plan", subject), duration)
+    plan = whole_plan(model, subject) if hasattr(subject, "plan") else subject
+    decisions = read_decisions(situation, plan, duration)
     if len(decisions) != 1:
         raise ValueError(f"An audit takes one plan, got {len(decisions)}.")
     (found,) = rolled_out("audit", situation, decisions)
@@ -127,7 +132,7 @@ def _in_closed_loop(
         plant = {name: shifted(believed[name], differences[name]) for name in believed}
         noise = _OnStates(uncertainty) if index else None
         run = simulate(controller, now, plant=plant, noise=noise, seed=seed + index, **loop)
-        costs, margins = score_run(as_chosen(model, run.steps[-1]), run)
+        costs, margins = score_run(controller.problem, run)
         scores.append((costs, margins[[limit.penalty is None for limit in model.all_limits]]))
     return Sampled(_hard(model), *map(np.array, zip(*scores, strict=True)))
 

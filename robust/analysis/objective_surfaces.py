@@ -80,6 +80,11 @@ def objective_landscape(
     """
     situation = read_situation(problem, uncertainty, now, time)
     model, cells = situation.model, checks.integer("cells", cells, least=2)
+    if model.levels:
+        raise ValueError(
+            "A landscape cuts ranges into cells, and this problem has levels. List its plans, and "
+            "give those to efficiency()."
+        )
     rows, controls = model.plan_shape
     pieces = checks.integer("pieces", rows if pieces is None else pieces, most=rows)
     labels = [
@@ -87,14 +92,17 @@ def objective_landscape(
         for piece in range(pieces)
         for label in model.controls.labels
     ] + ["the duration"] * model.free_time
+    piece_of_row = np.arange(rows) * pieces // rows
+    axis_of = (controls * piece_of_row[:, None] + np.arange(controls)).ravel()
+    axis_of = np.append(axis_of, np.full(int(model.free_time), len(labels) - 1))
+    # An input that is held has the axis of the step at which it began.
+    used, axis_of = np.unique(axis_of[situation.actuators.rules.sources], return_inverse=True)
+    labels = [labels[axis] for axis in used]
     if cells ** len(labels) * len(situation.offsets) > _MOST_ROLLOUTS:
         raise ValueError(
             f"{cells} cells on each of {len(labels)} axes, in {len(situation.offsets)} scenarios, "
             f"are more than {_MOST_ROLLOUTS:,} rollouts. Lower cells= or pieces=."
         )
-    piece_of_row = np.arange(rows) * pieces // rows
-    axis_of = (controls * piece_of_row[:, None] + np.arange(controls)).ravel()
-    axis_of = np.append(axis_of, np.full(int(model.free_time), len(labels) - 1))
 
     lower, upper = _extent(situation, axis_of, labels, bounds)
     ticks = lower[:, None] + np.outer(upper - lower, (np.arange(cells) + 0.5) / cells)

@@ -74,6 +74,11 @@ def efficient_set(
         If no plan is found that meets the constraints in every scenario.
     """
     situation = read_situation(problem, uncertainty, now, time, repeats=False)
+    if search is None and situation.model.levels:
+        raise ValueError(
+            "With levels a front has gaps, which IPOPT cannot sweep across. Give "
+            "search=explicit.Evolution(), with polish=True if other inputs are continuous."
+        )
     if search is None:
         size = checks.integer("size", size, most=MAX_ENTRIES)
         model, given = situation.model, read_options(options)
@@ -156,7 +161,10 @@ def read_decisions(situation: Situation, plans: ArrayLike, durations: ArrayLike 
     if model.controls.size == 1 and array.shape[-2:] != model.plan_shape:
         array = array[..., None]
     if array.shape[-2:] != model.plan_shape or array.ndim > 3 or not array.size:
-        raise ValueError(f"A plan must have shape {model.plan_shape}, got shape {np.shape(plans)}.")
+        further = f" Its columns are {', '.join(model.controls.labels)}." * bool(model.chosen)
+        raise ValueError(
+            f"A plan must have shape {model.plan_shape}, got shape {np.shape(plans)}.{further}"
+        )
     decisions = array.reshape(-1, model.plan_size)
     if model.free_time != (durations is not None):
         raise ValueError("Give the plans' durations if, and only if, the horizon is free.")

@@ -19,7 +19,7 @@ class Front:
     objectives
         The objectives' names.
     plans
-        (entry, step, control)
+        (entry, step, control). Any variables and free initial states follow the controls.
     durations
         The length of each plan's horizon.
     outcomes

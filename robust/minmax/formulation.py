@@ -27,6 +27,11 @@ class Formulation:
             and checks.integer("robust_horizon", robust_horizon) < model.steps
         ):
             shared = robust_horizon + model.linear_inputs
+            if any(not model.held[shared:, column].all() for column in model.levels):
+                raise ValueError(
+                    "Each scenario cannot have levels of its own: drop robust_horizon, or end the "
+                    "moves= of the controls with levels within it."
+                )
         return cls(read_distance(model, distance, risk, shared is not None), shared)
 
     @property

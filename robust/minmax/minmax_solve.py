@@ -8,7 +8,7 @@ import numpy as np
 from ocp import Problem, Solution, SolveError, checks
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Model, Now, model_of, read_conditions
+from ocp.model import Model, Now, read_problem
 from ocp.solver import (
     Attempt,
     Guess,
@@ -82,7 +82,8 @@ class MinmaxSolution(Solution):
         self.scenarios = by_given(trajectory.model, trajectory.offsets)
         self.gap, self.preference = gap, preference
         common = np.tile(self.plan, (len(self.outcomes), 1, 1))
-        self.plans = common if trajectory.branches is None else trajectory.branches
+        plans = common if trajectory.branches is None else trajectory.branches
+        self.plans = plans[..., : trajectory.model.input_size]
 
     def __repr__(self) -> str:
         return f"MinmaxSolution(worst_case={self.worst_case}{self._how()})"
@@ -140,9 +141,11 @@ def solve_minmax(
     SolveError
         If no plan is found that meets the constraints in every scenario.
     """
-    model, tolerance = model_of(problem), checks.positive("tolerance", tolerance)
+    model, conditions = read_problem(problem, now, time)
+    tolerance = checks.positive("tolerance", tolerance)
     formulation = Formulation.read(model, distance, risk, robust_horizon)
-    situation = read_situation(problem, uncertainty, now, time, formulation.takes_a_mean)
+    offsets = scenario_offsets(uncertainty, model, repeats=formulation.takes_a_mean)
+    situation = Situation(model, conditions, offsets)
     preference = formulation.preference(model, preference)
     frame, region = Frame.read(model, reference, scales), region_of(uncertainty, model)
     searches = find_worst and formulation.has_one_worst_case and any(region.shifted)
@@ -188,9 +191,8 @@ def for_more_scenarios(situation: Situation, found: Trajectory) -> Start:
 def read_situation(
     problem: Problem, uncertainty: Uncertainty | None, now: Now, time: float, repeats: bool = True
 ) -> Situation:
-    model = model_of(problem)
-    offsets = scenario_offsets(uncertainty, model, repeats=repeats)
-    return Situation(model, read_conditions(model, now, checks.number("time", time)), offsets)
+    model, conditions = read_problem(problem, now, time)
+    return Situation(model, conditions, scenario_offsets(uncertainty, model, repeats=repeats))
 
 
 def one_off_minmax(

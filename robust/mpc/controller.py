@@ -10,7 +10,15 @@ import numpy as np
 from ocp import Problem, checks
 from ocp.checks import Array, Numbers
 from ocp.compiled import passing_signals
-from ocp.model import Conditions, Model, Now, model_of, read_conditions, require_unedited
+from ocp.model import (
+    Conditions,
+    Model,
+    Now,
+    model_of,
+    read_given,
+    require_unedited,
+    with_assumed_past,
+)
 from ocp.solver import Signals, Start, Tuner, by_objective, describe_choices, plot_signals
 from ocp.transcription import (
     Situation,
@@ -26,12 +34,18 @@ from .setup import Setup
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ON_LEVELS = {
+    "rounded": "; relaxed, rounded to the levels, and solved again",
+    "best found": "; relaxed, rounded to the levels, and searched up to the node limit",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Step:
     """A controller's answer.
 
-    `step["x"]` is the prediction of a state, an input or an output: (scenario, node).
+    `step["x"]` is the prediction of a state, an input or an output: (scenario, node). A variable
+    has no nodes.
 
     Attributes
     ----------
@@ -124,7 +138,7 @@ class Past(Protocol):
     def next_time(self) -> float: ...
 
     def completed(self, now: Conditions) -> Conditions:
-        """`now` with the input that is in force, and for how long."""
+        """`now` with the input that is in force, for how long, and those on their way."""
 
 
 def last_words(remarks: str, overrun: bool) -> str:
@@ -209,11 +223,10 @@ class Controller(ABC):
 
     @passing_signals()
     def _step(self, now: Now, weights: Array, time: float, began: float) -> Step:
-        model, last = self.setup.model, self._last
-        conditions = read_conditions(model, now, time)
+        model = self.setup.model
         deadline = began + self.setup.time_limit
         choice, situation, verdict = self._tuner.settle(
-            self._situation(last.completed(conditions) if last else conditions),
+            self._situation(self._conditions(now, time)),
             lambda situation, earlier: self._choose(situation, weights, deadline, earlier),
             deadline,
         )
@@ -222,15 +235,15 @@ class Controller(ABC):
             status = f"using {choice.source}, though {verdict.fault}"
         elif verdict.blows_up and not choice.failed:
             status += f"; {verdict.fault}"
-        status += self._remarks_on(found.model)
+        status += self._remarks_on(found.model, found.levels)
         self._remember(choice, situation)
-        choices = describe_choices(situation, verdict.accuracy.error)
+        choices = describe_choices(situation, verdict.accuracy.error, found.levels)
         kept = replace(found, duals=None)  # a run keeps every step
         seconds = clock.perf_counter() - began
         overrun = seconds > self.setup.time_limit
         return Step(
-            u=found.plan[0].copy(),
-            plan=found.plan.copy(),
+            u=found.plan[0, : model.input_size].copy(),
+            plan=found.plan[:, : model.input_size].copy(),
             duration=found.duration,
             success=choice.success and not verdict.fault,
             status=status + last_words(choice.remarks, overrun),
@@ -245,12 +258,20 @@ class Controller(ABC):
             _prediction=Prediction(lambda: kept),
         )
 
+    def _conditions(self, now: Now, time: float) -> Conditions:
+        """`now`, with the past inputs that it leaves to the controller's memory."""
+        given = read_given(self.setup.model, now, time)
+        return with_assumed_past(
+            self.setup.model, self._last.completed(given) if self._last else given
+        )
+
     def _first_model(self, problem: Problem) -> Model:
         """The model with the integrator to begin from."""
         return model_of(problem)
 
-    def _remarks_on(self, model: Model) -> str:
-        return "" if model is model_of(self._problem) else f"; integrated with {model.scheme}"
+    def _remarks_on(self, model: Model, levels: str) -> str:
+        scheme = "" if model is model_of(self._problem) else f"; integrated with {model.scheme}"
+        return scheme + _ON_LEVELS.get(levels, "")
 
     def _remember(self, choice: Choice, situation: Situation) -> None:
         self._last = Memory.of(choice.trajectory)

@@ -30,18 +30,28 @@ class Memory:
         return cls(*(getattr(found, field.name) for field in fields(cls)))
 
     @property
-    def step_length(self) -> float:
-        return self.duration / self.model.steps
+    def lengths(self) -> Array:
+        return self.duration / self.model.steps * self.model.stretches
 
     @property
     def next_time(self) -> float:
-        return self.conditions.time + self.step_length
+        return self.conditions.time + float(self.lengths[0])
 
     def steps_until(self, time: float) -> float:
-        return (time - self.conditions.time) / self.step_length
+        model = self.model
+        place = (time - self.conditions.time) / (self.duration / model.steps)
+        step = int(np.clip(np.searchsorted(model.places, place) - 1, 0, model.steps - 1))
+        return (
+            place
+            if model.is_even
+            else float(step + (place - model.places[step]) / model.stretches[step])
+        )
 
     def completed(self, now: Conditions) -> Conditions:
-        """`now` with the input that is in force, had the plan been followed, and for how long."""
+        """`now` with the input that is in force, for how long, and those on their way.
+
+        All are as if the plan had been followed.
+        """
         model, plan, then = self.model, self.plan, self.conditions
         steps, elapsed = self.steps_until(now.time), 0.0
         if steps < -0.5:
@@ -54,10 +64,25 @@ class Memory:
         else:
             row = min(max(round(steps), 1), model.steps) - 1
             applied = plan[row]
-            if steps - row <= 1.5 and (model.free_time or abs(steps - row - 1) > _SAME_TIME):
-                elapsed = (steps - row) * self.step_length
+            is_regular = model.is_even and not model.free_time
+            if steps - row <= 1.5 and (not is_regular or abs(steps - row - 1) > _SAME_TIME):
+                elapsed = (steps - row) * float(self.lengths[row])
         previous = np.where(np.isnan(now.previous), applied, now.previous)
-        return replace(now, previous=previous, elapsed=elapsed)
+        state = np.where(np.isnan(now.state), self._queues_after(max(steps, 0)), now.state)
+        return replace(now, state=state, previous=previous, elapsed=elapsed)
+
+    def _queues_after(self, steps: float) -> Array:
+        """The old state with its queues moved on. Between two steps they hold the mean inputs."""
+        state = self.conditions.state.copy()
+        steps = round(steps) if abs(steps - round(steps)) <= _SAME_TIME else steps
+        for delay in self.model.delays.values():
+            sent = np.vstack(
+                [state[delay.queue].reshape(-1, delay.size), self.plan[:, delay.control]]
+            )
+            rows = np.arange(delay.steps) + min(steps, len(sent))
+            columns = [np.interp(rows, np.arange(len(sent)), column) for column in sent.T]
+            state[delay.queue] = np.ravel(columns, order="F")
+        return state
 
     def shifted(self, situation: Situation) -> Start | None:
         """What is left of the plan, with its end held; None if nothing is."""
@@ -65,11 +90,14 @@ class Memory:
         if not 0 <= steps <= model.steps:
             return None
         nodes = np.arange(model.steps + 1) + steps
+        if not model.is_even:
+            middles = (model.places[1:] + model.places[:-1]) / 2
+            nodes = np.searchsorted(middles, model.places + model.places[steps])
         duration = [self.duration] if model.free_time else []
         if model.free_time and steps < model.steps:
             # A free horizon ends at the same moment as before, so its steps shorten.
             nodes = np.linspace(steps, model.steps, model.steps + 1).astype(int)
-            duration = [self.duration - steps * self.step_length]
+            duration = [self.duration - steps * self.lengths[0]]
         rows = np.minimum(nodes[: model.plan_rows], model.plan_rows - 1)
         variables = self.variables[:, np.minimum(nodes, model.steps)]
         branches = self.branches

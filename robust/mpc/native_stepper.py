@@ -53,7 +53,10 @@ class NativeStepper:
         require_expressible(setup.model, "The native solver")
         self._setup, self._guess, self._offer = setup, solving.guess, offer
         self._solving, self._options = solving, Options.read(solving.options)
-        self._names = setup.model.objective_names
+        self._names, self.levels = (
+            setup.model.objective_names,
+            "rounded" * bool(setup.model.levels),
+        )
         self._bindings: dict[Design, Binding] = {}
         self._binding: Binding | None = None
         self._request: Request | None = None
@@ -81,13 +84,14 @@ class NativeStepper:
         return float(self._binding["next_time"]) if self._binding else 0.0
 
     def completed(self, now: Conditions) -> Conditions:
-        """`now` with the input that is in force, and for how long."""
+        """`now` with the input that is in force, for how long, and those on their way."""
         if not (self._binding and self._request):
             return now
         self._request.write_conditions(now)
         self._binding.call("native_follow")
         previous, elapsed = self._binding["in_force"].copy(), float(self._binding["elapsed"])
-        return replace(now, previous=previous, elapsed=elapsed)
+        state = np.append(now.state[: len(now.state) - len(past := self._binding["past"])], past)
+        return replace(now, state=state, previous=previous, elapsed=elapsed)
 
     def prepare(self, now: Now, preference: Array, time: float, offsets: Array) -> None:
         model, binding, request = self._setup.model, self._binding, self._request
@@ -117,7 +121,10 @@ class NativeStepper:
             is_done = status not in (Status.UNEXPECTED, Status.BAD_INPUT)
             self._unjudged = Status(status) if is_done else None
             return None
-        plan, clamped = binding["plan"].copy(), bool(binding["clamped"])
+        plan, clamped = (
+            binding["plan"][:, : self._setup.model.input_size].copy(),
+            bool(binding["clamped"]),
+        )
         choices = routine.choices | {"error": max(binding["errors"].tolist())}
         choices["scales"] = choices["scales"].copy()
         remarks = routine.remarks + (self._offer.remarks() if self._offer and clamped else "")
@@ -166,7 +173,7 @@ class NativeStepper:
             found = evaluate_along(situation, binding.design, decision, binding["path"])
         else:
             found = situation.roll_out(decision[: situation.model.decision_size])
-        choice = self._worded(situation, found, status, deadline)
+        choice = self._worded(situation, replace(found, levels=self.levels), status, deadline)
         if self._offer and binding["clamped"]:
             return replace(choice, remarks=self._offer.remarks(), clamped=True)
         return choice
@@ -185,7 +192,9 @@ class NativeStepper:
         binding["allowed_parameters"][..., : leeway.parameters.shape[2]] = leeway.parameters
         binding["allowed_sizes"], binding["allowed_errors"] = leeway.sizes, leeway.errors
         binding["allowed_growth"] = leeway.growth
-        self._routine = _Routine(situation.scales, describe_choices(situation, 0.0), remarks)
+        self._routine = _Routine(
+            situation.scales, describe_choices(situation, 0.0, self.levels), remarks
+        )
 
     def _design(self, situation: Situation) -> Design:
         return self._solving.design(situation.model, len(situation.offsets), situation.method)

@@ -177,7 +177,9 @@ class RobustMPC(Controller):
         self._last = self._refiner
         self._refiner.keep()
         if standing := self._tuner.standing(situation):
-            self._refiner.settle(*standing, self._remarks_on(standing[0].model))
+            self._refiner.settle(
+                *standing, self._remarks_on(standing[0].model, self._refiner.levels)
+            )
 
     def _choose(
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]

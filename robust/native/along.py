@@ -25,7 +25,7 @@ def recorded_trajectory(design: Design, record: bytes) -> Trajectory:
     """What C found in the step of a `Binding.record`."""
     held = read_record(design, record)
     clock = float(held["time"]), float(held["elapsed"])
-    conditions = Conditions(held["state"], held["parameters"], held["in_force"], *clock)
+    conditions = Conditions(held["start"], held["parameters"], held["in_force"], *clock)
     situation = Situation(design.model, conditions, held["offsets"])
     if design.lifts:
         return evaluate_along(situation, design, held["decision"], held["path"])

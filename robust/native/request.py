@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ocp.compiled import passing_signals
-from ocp.model import Conditions, Now, read_conditions
+from ocp.model import Conditions, Now, read_given
 
 from .binding import Binding
 
@@ -25,6 +25,8 @@ class Request:
         self._targets: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
         for table, group in pairs:
             for name, where in group.slices.items():
+                if name in model.chosen:
+                    continue
                 view = table[..., where]
                 if view.shape[1:] == (1,):
                     self._targets[name, view.shape[:1]] = view[:, 0]
@@ -37,7 +39,7 @@ class Request:
             self._time[...] = time
             return
         with passing_signals():
-            self.write_conditions(read_conditions(self._model, now, time))
+            self.write_conditions(read_given(self._model, now, time))
 
     def write_conditions(self, now: Conditions) -> None:
         state, parameters, previous = self._tables

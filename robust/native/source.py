@@ -158,6 +158,7 @@ def _files(model: Model, method: Method | None) -> list[str]:
         "integrator/algebraics.c": model.algebraics.size,
         f"integrator/{integrator}.c": integrator,
         "plan/horizon.c plan/rollout.c plan/merit.c plan/guess.c plan/offer.c": True,
+        "plan/levels.c": True,
     }
     if method is not None:
         files |= {
@@ -167,6 +168,7 @@ def _files(model: Model, method: Method | None) -> list[str]:
             " ".join(f"{method}/{name}" for name in _OWN_FILES[method].split()): True,
             f"sqp/iterates.c {method}/step.c": True,
             "sqp/line_search.c sqp/sqp.c sqp/escapes.c sqp/refine.c": True,
+            "sqp/levels.c": model.levels,
         }
     return [name for names, is_needed in files.items() if is_needed for name in names.split()]
 

@@ -6,11 +6,12 @@ import casadi as ca
 import numpy as np
 
 from ocp.model import Limit, Model, Point, depends, stack
-from ocp.transcription import FEASIBILITY_TOLERANCE, Method, has_rate_bounds
+from ocp.transcription import FEASIBILITY_TOLERANCE, Method, PlanRules
 
 from . import emit
 from .kernels import Kernel, Pattern, chained_masks, mask_of, residual_function
 from .lookup_tables import without_tables
+from .plan_tables import holds_of, plan_tables
 
 _LANES = 8
 # Written out, an interval is quicker, but its derivatives grow with its operations times its
@@ -43,7 +44,8 @@ def integrator_of(model: Model) -> str:
         return ""
     if model.implicit:
         return "radau"
-    operations = 4 * model.substeps * model.built_once("operations", lambda: _operations(model))
+    operations = 4 * model.substeps * len(model.pieces)
+    operations *= model.built_once("operations", lambda: _operations(model))
     variables = model.states.size + model.controls.size
     return "rk4" if operations * variables > _MOST_WRITTEN_OUT else ""
 
@@ -72,9 +74,14 @@ def model_source(model: Model, scenarios: int, method: Method | None) -> str:
         SCENARIOS=scenarios,
         LINEAR_INPUTS=model.linear_inputs,
         FREE_TIME=model.free_time,
-        RATE_BOUNDS=has_rate_bounds(model),
+        RATE_BOUNDS=PlanRules.of(model).limits_changes,
+        HOLDS=model.held.any(),
+        HAS_LEVELS=bool(model.levels),
+        UNEVEN=not model.is_even,
+        QUEUED=model.queued,
+        STEP_PIECES=len(model.pieces),
         BEFORE=node.before.numel(),
-        SUBSTEPS=model.substeps,
+        SUBSTEPS=node.substeps,
         LOOPED=bool(node.integrator),
         IMPLICIT=node.integrator == "radau",
         ALGEBRAICS=model.algebraics.size,
@@ -89,7 +96,8 @@ def model_source(model: Model, scenarios: int, method: Method | None) -> str:
         emit.table("int", "limit_first", [limit.nodes.start for limit in node.limits]),
         emit.table("int", "limit_row", list(accumulate(spans, initial=0))),
         emit.table("int", "control_rated", model.rated_controls),
-        emit.table("int", "limit_place", list(map(model.all_limits.index, node.limits))),
+        emit.table("int", "limit_place", [node.places[limit] for limit in node.limits]),
+        plan_tables(model),
     ]
     return "\n".join([sizes, "".join(tables), node.sides(), node.roots(), node.kernels(method)])
 
@@ -115,17 +123,24 @@ class _Node:
 
     def __init__(self, model: Model) -> None:
         self.model, self.integrator = model, integrator_of(model)
-        self.limits = sorted(model.all_limits, key=lambda one: (one.penalty is None, not one.rigid))
+        self.substeps, self.holds = model.substeps * len(model.pieces), holds_of(model)
+        self.places = {limit: place for place, limit in enumerate(model.all_limits)}
+        self.places |= {limit: -1 - control for limit, control in self.holds.items()}
+        self.limits = sorted(self.places, key=lambda one: (one.penalty is None, not one.rigid))
         controls, point = model.controls.size, model.point
-        paired = model.linear_inputs or model.rated_controls.any()
+        paired = model.linear_inputs or model.rated_controls.any() or self.holds
         self.before = ca.SX.sym("before", controls if paired else 0)
         self.after, self.known = ca.SX.sym("after", controls), ca.SX.sym("known", controls)
         free = ca.SX.sym("duration", int(model.free_time))
-        clock = ca.SX.sym("clock", 3)
+        clock = ca.SX.sym("clock", 3 if model.is_even else 5)
         self.duration = free if model.free_time else ca.SX(model.duration)
-        self.length = self.duration / model.steps
+        self.length = self.length_before = self.duration / model.steps
         self.time = clock[0] + clock[1] * self.length
-        self.passed = ca.if_else(clock[2] > 0, clock[2], self.length)
+        if not model.is_even:
+            self.duration *= clock[3]
+            self.length, self.length_before = self.length * clock[3], self.length * clock[4]
+        self.rate_length = self.length if model.linear_inputs else self.length_before
+        self.passed = ca.if_else(clock[2] > 0, clock[2], self.rate_length)
         self.variables = stack([point.state, self.before, self.after, free])
         self.inverse = ca.SX.sym("inverse", model.algebraics.size, model.algebraics.size).T
         given = [point.parameter, self.known, clock, point.algebraic, ca.vec(self.inverse.T)]
@@ -152,18 +167,19 @@ class _Node:
     def flow(self) -> str:
         """C for the stage costs, and for the derivatives and running costs within an interval.
 
-        `place` is a state, a shift of the control, and the share of the interval that has passed.
+        `place` is a state, a shift of the control, and the `share_of` c/plan/nodes.c.
         """
         model = self.model
         state, shift = ca.SX.sym("x", model.states.size), ca.SX.sym("shift", model.controls.size)
         share = ca.SX.sym("share")
-        point = self._point_within(state, share)
+        point, pace = self._point_within(state, share)
         point = point._replace(control=point.control + shift)
         slope, _, running = model.flow(*point)
+        fastest = len(model.pieces) * max(piece.width for piece in model.pieces)
         outputs = {
-            "flow_values": stack([slope, running]),
+            "flow_values": pace * stack([slope, running]),
             "stage_costs": model.function("stage", model.stage_costs)(*point),
-            "flow_slopes": ca.vec(ca.jacobian(without_tables(slope), state).T),
+            "flow_slopes": fastest * ca.vec(ca.jacobian(without_tables(slope), state).T),
         }
         texts = []
         for name, output in outputs.items():
@@ -231,7 +247,7 @@ class _Node:
         if model.algebraics.size:
             texts.append(emit.table("double", "algebraic_guesses", model.algebraics.defaults))
             for name, end in (("stage_residuals", False), ("end_residuals", True)):
-                residuals = model.flow(*self._point(self._control(end), self.length))[1]
+                residuals = model.flow(*self._point(self._control(end), self.rate_length))[1]
                 slopes = ca.vec(ca.jacobian(without_tables(residuals), model.point.algebraic).T)
                 texts.append(residual_function(name, {"at": self.fields}, residuals, slopes))
         if self.integrator == "radau":
@@ -252,9 +268,9 @@ class _Node:
     def _point_outputs(self) -> ca.SX:
         """At a point: the derivatives and running costs over a substep, and the residuals."""
         model, size = self.model, self.model.states.size
-        point = self._point_within(self.unknowns[:size, 0], self.share)
+        point, pace = self._point_within(self.unknowns[:size, 0], self.share)
         slope, residuals, running = model.flow(*point._replace(algebraic=self.unknowns[size:, 0]))
-        flow = stack([slope, running]) * (self.length / model.substeps)
+        flow = stack([slope, running]) * (pace * self.length / self.substeps)
         return ca.cse(ca.densify(stack([flow, residuals])))
 
     def _point_kernel(self) -> Kernel:
@@ -263,13 +279,29 @@ class _Node:
         place = stack([self.unknowns, self.share])
         return Kernel(outputs, variables, self.fields, place, outputs.numel())
 
-    def _point_within(self, state: ca.SX, share: ca.SX) -> Point:
-        """The model's point when a `share` of the interval has passed."""
-        control = self.after
-        if self.model.linear_inputs:
-            control = self.before + share * (self.after - self.before)
-        point = self._point(control, self.length)
-        return point._replace(state=state, time=self.time + share * self.length)
+    def _point_within(self, state: ca.SX, share: ca.SX) -> tuple[Point, ca.SX | float]:
+        """The model's point at a `share_of` the interval, and how much faster time passes there.
+
+        The loops take the pieces of an interval as equally long, with gaps of 1 between them.
+        """
+        model, count, control = self.model, len(self.model.pieces), self.after
+        passed, middle, pace = share, 0.5, 1.0
+        for number, piece in enumerate(model.pieces if count > 1 else ()):
+            begin = number + number / count
+            own = (
+                piece.begin + count * piece.width * (share - begin),
+                piece.middle,
+                count * piece.width,
+            )
+            passed, middle, pace = (
+                ca.if_else(share > begin - 0.5, new, old) if number else new
+                for new, old in zip(own, (passed, middle, pace), strict=True)
+            )
+        if model.linear_inputs:
+            control = self.before + passed * (self.after - self.before)
+        point = self._point(control, self.rate_length)
+        point = point._replace(state=state, time=self.time + passed * self.length)
+        return model.arrived(point, middle), pace
 
     def _point(self, control: ca.SX, passed: ca.SX) -> Point:
         """The model's point here. A held input has had the time `passed` for its change."""
@@ -298,12 +330,14 @@ class _Node:
     def _outputs(self, *, end: bool) -> ca.SX:
         """The next state, the costs and the limits' values, less what a loop integrates."""
         model = self.model
-        point = self._point(self._control(end), self.length)
+        point = self._point(self._control(end), self.rate_length)
         point = point._replace(algebraic=self._consistent(point))
         if end:
             state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
         elif self.integrator:
             state, costs = ca.SX.zeros(model.states.size), model.stage(*point)
+            for delay in model.delays.values():
+                state[delay.queue] = model.queue_of(delay, point) - point.state[delay.queue]
         else:
             state, _, costs = model.step(*point, self.after)
         # A limit on the first rate is about the time that has really passed.
@@ -316,6 +350,7 @@ class _Node:
                 model.all_limits, *(column.elements() for column in columns), strict=True
             )
         }
+        values |= {limit: self.after[at] - self.before[at] for limit, at in self.holds.items()}
         rows = [
             values[limit] * self._factor(limit)
             if (model.steps in limit.nodes if end else limit.nodes.start < model.steps)
@@ -328,4 +363,5 @@ class _Node:
         """A soft limit has sides of 0 or infinity, so its price can go into its value."""
         if limit.penalty is None:
             return 1.0
-        return limit.penalty * (self.length if limit.on_path and not self.model.discrete else 1)
+        length = self.length_before if limit.nodes.start else self.length
+        return limit.penalty * (length if limit.on_path and not self.model.discrete else 1)

@@ -2,7 +2,8 @@
  *
  * A node's record is in little-endian bytes. With 16-bit tables it starts with a float32 centre and
  * step for each objective and each control. Then come the worst cases of all the node's entries,
- * and then their plans. A list of places says where each record starts. */
+ * and then their plans, of which only the rows are STORED in which something may change. A list of
+ * places says where each record starts. */
 
 #define RANGE_BYTES (VALUE_BYTES == 2 ? 8 * (OBJECTIVES + CONTROLS) : 0)
 #define UNUSABLE UINT32_C(0x80000000) /* in a node's place: each of its plans gave NaN */
@@ -146,7 +147,8 @@ typedef struct {
 } Sums;
 
 static double picked_value(Pick pick, int j) {
-    return stored_value(pick.record, pick.first + (size_t)j, OBJECTIVES + j % CONTROLS);
+    const int own = STORED < PLAN ? move_of_row[j / CONTROLS] * CONTROLS + j % CONTROLS : j;
+    return stored_value(pick.record, pick.first + (size_t)own, OBJECTIVES + j % CONTROLS);
 }
 
 static void add_pick(Sums *sums, Pick pick, const Frame *frame) {
@@ -183,11 +185,11 @@ static void add_corners(void *source, const Cell *cell, const Frame *frame,
         if (!record) sums->weight = NAN;
         if (!record || place[0] & spurned) continue;
         const uint32_t start = place[0] & ~UNUSABLE, bytes = (place[1] & ~UNUSABLE) - start;
-        const size_t count = (bytes - RANGE_BYTES) / ((OBJECTIVES + PLAN) * VALUE_BYTES);
+        const size_t count = (bytes - RANGE_BYTES) / ((OBJECTIVES + STORED) * VALUE_BYTES);
         const Frame own = frame_of_front(frame, record += start, count);
         const size_t entry = preferred_entry(own, preference, record, count);
         const double weight = MULTILINEAR || !cell->between ? product : 1 / sqrt(square);
-        add_pick(sums, (Pick){record, count * OBJECTIVES + entry * PLAN, weight}, &own);
+        add_pick(sums, (Pick){record, count * OBJECTIVES + entry * STORED, weight}, &own);
         for (int i = 0; i < OBJECTIVES; ++i)
             sums->promised[i] = larger(sums->promised[i],
                                        stored_value(record, entry * OBJECTIVES + (size_t)i, i));
@@ -225,7 +227,8 @@ static int blend_plans(void *source, const Cell *cell, const Frame *frame,
         add_corners(source, cell, frame, preferences, UNUSABLE, &sums);
         if (sums.weight == 0) add_corners(source, cell, frame, preferences, 0, &sums);
         if (isnan(sums.weight)) return -1;
-        for (int j = 0; j < PLAN; ++j) sums.plan[j] /= sums.weight;
+        for (int j = 0; j < PLAN; ++j) /* between two levels there is no input */
+            sums.plan[j] = HAS_LEVELS ? picked_value(sums.picks[0], j) : sums.plan[j] / sums.weight;
         restore_plan(cell, sums.plan, plans + k * PLAN);
         if (HAS_RIVALS && rivals && !k) list_rivals(cell, frame, &sums, rivals);
     }

@@ -6,7 +6,7 @@ import numpy as np
 
 from ocp import Problem, simulate
 from ocp.checks import Array
-from ocp.loop import as_chosen, score_run
+from ocp.loop import score_run
 from ocp.model import Model, Now, model_of, read_conditions
 from ocp.solver import by_objective
 from ocp.transcription import FEASIBILITY_TOLERANCE
@@ -68,7 +68,7 @@ def _score(course: Course, exercise: Exercise, controller: _Fenced) -> Score | N
         if "no finite state" not in str(error):
             raise
         return None
-    costs, margins = score_run(as_chosen(course.model, run.steps[-1]), run)
+    costs, margins = score_run(controller.problem, run)
     if not np.isfinite(costs).all() or np.isnan(margins).any():
         return None
     failed = sum(not step.success for step in run.steps)

@@ -9,6 +9,7 @@ import numpy as np
 from ocp.checks import Array
 from ocp.loop import Arrival, Noise, Schedule, Sensor, as_chosen
 from ocp.model import Conditions, Model, Point, Scheme, model_of, read_conditions
+from ocp.solver import whole_plan
 from ocp.transcription import Situation
 from robust.mpc import Controller
 
@@ -89,7 +90,7 @@ class Course:
                 break
             step = self.teacher.step(_as_now(model, seen), exercise.preference, time=seen.time)
             model, status = as_chosen(model, step), step.status
-            decision = np.append(step.plan, [step.duration] * model.free_time)
+            decision = np.append(whole_plan(model, step), [step.duration] * model.free_time)
             if not (failed := status.startswith("failed")):
                 arguments.append(row)
                 decisions.append(decision)
@@ -120,7 +121,7 @@ class Course:
             conditions,
             state=found.variables[0, self.apply, : model.states.size],
             previous=found.plan[self.apply - 1 + model.linear_inputs],
-            time=conditions.time + self.apply * found.duration / model.steps,
+            time=conditions.time + model.places[self.apply] * found.duration / model.steps,
         )
 
 
@@ -160,14 +161,17 @@ def joined(lessons: Iterable[Lesson]) -> tuple[Array, Array]:
 
 
 def _measured(model: Model, sensor: Sensor, schedule: Schedule, true: Conditions) -> Conditions:
-    point = Point(true.state, None, None, None, None, true.time, model.duration)
+    own, queues = np.split(true.state, [model.states.size - model.queued])
+    point = Point(own, None, None, None, None, true.time, model.duration)
     seen = read_conditions(model, sensor.read(point, schedule), true.time)
-    return replace(seen, previous=true.previous)
+    return replace(seen, state=np.append(seen.state[: len(own)], queues), previous=true.previous)
 
 
 def _as_now(model: Model, conditions: Conditions) -> dict[str, Any]:
     """With the input that was really applied, which need not be the teacher's own."""
-    last = model.controls.split(conditions.previous)
+    last = {
+        n: v for n, v in model.controls.split(conditions.previous).items() if n not in model.chosen
+    }
     return {
         **model.states.split(conditions.state),
         **model.parameters.split(conditions.parameters),

@@ -7,7 +7,7 @@ import numpy as np
 from ocp import Problem
 from ocp.checks import Array, Numbers
 from ocp.model import Now, model_of
-from ocp.solver import Start, Tuner
+from ocp.solver import Start, Tuner, whole_plan
 from ocp.transcription import Situation
 from robust.mpc import Choice, Controller, Step
 
@@ -39,7 +39,8 @@ class OwnTeacher(Controller):
 
     def _step(self, now: Now, weights: Array, time: float, began: float) -> Step:
         self._answer = self._own.step(now, weights, time=time)
-        if (shape := np.shape(self._answer.plan)) != (wanted := self.setup.model.plan_shape):
+        wanted = self.setup.model.plan_rows, self.setup.model.input_size
+        if (shape := np.shape(self._answer.plan)) != wanted:
             raise ValueError(f"The teacher's plan must have the shape {wanted}, got {shape}.")
         return super()._step(now, weights, time, began)
 
@@ -47,7 +48,8 @@ class OwnTeacher(Controller):
         self, situation: Situation, preference: Array, deadline: float, earlier: list[Start]
     ) -> Choice:
         answer, actuators = self._answer, situation.actuators
-        decision = np.append(answer.plan, [answer.duration] * situation.model.free_time)
+        plan = whole_plan(situation.model, answer)
+        decision = np.append(plan, [answer.duration] * situation.model.free_time)
         if not np.isfinite(decision).all():
             idle = situation.roll_out(actuators.admit(actuators.idle()))
             return Choice(idle, False, "failed, with a plan that is not finite", failed=True)

@@ -7,6 +7,8 @@ import numpy as np
 from ocp import Problem
 from ocp.model import Model, Scheme, depends, model_of, stack
 
+from ..library_file import OPTIONAL_OUTLINE
+
 
 def outline(model: Model) -> dict[str, Any]:
     """All about `model` that is not an equation, as JSON."""
@@ -15,6 +17,13 @@ def outline(model: Model) -> dict[str, Any]:
         "algebraics": model.algebraics,
         "controls": model.controls,
         "parameters": model.parameters,
+    }
+    controls = list(model.controls)
+    optional = {
+        "times": None if model.times is None else model.times.tolist(),
+        "moves": {one.name: list(one.moves) for one in controls if one.moves is not None},
+        "levels": {one.name: one.levels.tolist() for one in controls if one.levels is not None},
+        "delays": {one.name: round(one.delay, 9) for one in controls if one.delay},
     }
     return {
         **{kind: [[one.name, one.size] for one in group] for kind, group in groups.items()},
@@ -28,16 +37,31 @@ def outline(model: Model) -> dict[str, Any]:
         "parameter defaults": [
             None if np.isnan(v) else v for v in model.parameters.defaults.tolist()
         ],
-    }
+    } | {key: value for key, value in optional.items() if value}
 
 
 def skeleton(stored: dict[str, Any]) -> Model:
     """A model with the names and sizes of an outline and no equations, to read `now` with."""
-    problem = Problem(stored["horizon"], stored["steps"], inputs=stored["inputs"])
-    for name, size in stored["states"]:
+    horizon, steps, delays = stored["horizon"], stored["steps"], stored.get("delays", {})
+    timing = (
+        {"times": stored["times"]} if "times" in stored else {"horizon": horizon, "steps": steps}
+    )
+    problem = Problem(**timing, inputs=stored["inputs"])
+    # The last states are the queues, which the delays bring along.
+    for name, size in stored["states"][: len(stored["states"]) - len(delays)]:
         problem.dynamics(**{name: 0 * problem.state(name, size=size)})
     for name, size in stored["controls"]:
-        problem.control(name, size=size)
+        moves = stored.get("moves", {}).get(name)
+        if moves is not None:
+            is_count = moves[-1] == len(moves) - 1
+            moves = len(moves) if is_count else np.diff(moves, append=steps).tolist()
+        problem.control(
+            name,
+            size=size,
+            moves=moves,
+            levels=stored.get("levels", {}).get(name),
+            delay=delays.get(name, 0) * horizon / steps,
+        )
     for name, size in stored["parameters"]:
         problem.parameter(name, size=size)
     for name, sense in stored["objectives"]:
@@ -65,9 +89,10 @@ def as_built(model: Model, description: dict[str, Any]) -> Model:
 def outline_difference(model: Model, description: dict[str, Any]) -> str:
     """How `model` differs from the problem of this description; empty if it does not."""
     stored = description["problem"]
-    for key, own in outline(model).items():
-        if stored[key] != own:
-            detail = "" if key == "constraints" else f" ({stored[key]} there, {own} here)"
+    stated = outline(model)
+    for key in (*stated, *OPTIONAL_OUTLINE):
+        if stored.get(key) != (own := stated.get(key)):
+            detail = "" if key == "constraints" else f" ({stored.get(key)} there, {own} here)"
             return f"the {key} differ{'s' * (not key.endswith('s'))}{detail}"
     if "integration" in description:
         used = Scheme(**description["integration"]["used"])

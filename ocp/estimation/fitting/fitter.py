@@ -72,7 +72,7 @@ def fit(
     RuntimeWarning
         With the result's `status`, unless it is a `success`.
     """
-    unknowns = Unknowns(dynamics_of(problem), _names(parameters))
+    unknowns = Unknowns(dynamics_of(problem).in_one_piece(), _names(parameters))
     measured = Outputs(problem, unknowns, outputs, periodic)
     experiments = Experiments(_logs(data, known, unknowns, measured), unknowns, measured)
     start, sides = _start(unknowns, guess, bounds)

@@ -10,6 +10,7 @@ from ...checks import Array
 from ...model import Group, Model, Now, Point, check_names, depends, stack
 from ..outputs import Outputs
 from ..unknowns import Unknowns
+from .arrivals import arriving, with_arrivals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +41,14 @@ def read_log(what: str, data: Any, known: Now, unknowns: Unknowns, outputs: Outp
     used = Point(*(depends(equations, field).any(axis=0) for field in model.point))
     if used.duration.any():
         raise ValueError("A log has no horizon, so its model must not depend on problem.duration.")
-    times = _times(what, table, used.time.any())
+    times, before = _times(what, table, used.time.any()), {}
+    for name, delay in model.delays.items():
+        used.control[delay.control] |= used.parameter[delay.queue].any()
+        used.parameter[delay.queue] = False
+        if name in known:
+            before[name] = checks.vector(f"The known {name!r}", known[name], delay.size, name=name)
+            if model.controls.labels[delay.control.start] in table:
+                del known[name]
 
     def signals(group: Group, kind: str, is_used: np.ndarray) -> Array:
         values = np.zeros((len(table), group.size))
@@ -54,11 +62,13 @@ def read_log(what: str, data: Any, known: Now, unknowns: Unknowns, outputs: Outp
     measured = np.column_stack([_column(what, "output", table, n) for n in outputs.group.labels])
     if np.isnan(measured).all():
         raise ValueError(f"{what} has no measurement: its outputs are missing in every row.")
-    if model.discrete:
-        times, held, logged = _every_step(what, times, model)
-        controls, parameters, sparse = controls[held], parameters[held], measured
-        measured = np.full((len(times), sparse.shape[1]), np.nan)
-        measured[logged] = sparse
+    times, held, logged = (
+        _every_step(what, times, model) if model.discrete else with_arrivals(model, times, controls)
+    )
+    controls, parameters, sparse = controls[held], parameters[held], measured
+    parameters[:, model.parameters.size - model.queued :] = arriving(model, times, controls, before)
+    measured = np.full((len(times), sparse.shape[1]), np.nan)
+    measured[logged] = sparse
     return Log(_rows(model, times, controls, parameters), measured, initial)
 
 

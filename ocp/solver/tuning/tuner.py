@@ -29,6 +29,7 @@ from ..attempt import Attempt, Start
 from ..diagnosis import SolveError, advice_on_integration, explain
 from ..guess import Guess, held_still, read_guess
 from ..judge import COARSE, FINE, USELESS, Verdict, judge
+from ..levels import MOST_SEARCHED
 from .rescaling import Measured
 from .schemes import finer_scheme, stable_scheme
 
@@ -62,6 +63,12 @@ _SMALL_PLAN, _LARGE_PLAN = 50, 400
 # A user who chose single shooting is warned from here.
 _WARNED_GROWTH = math.log(1000)
 _MOST_ROUNDS, _MOST_FAILURES = 8, 2
+_UNPROVEN = {
+    "best found": "The search among the levels was cut short, so the plan is feasible but may not "
+    "be the best. Raise options={'node_limit': ...}, or use fewer moves=.",
+    "rounded": f"The plan has more than {MOST_SEARCHED} numbers with levels, so they were rounded: "
+    "it is feasible, but may not be the best. For an exact search, use fewer moves=.",
+}
 
 
 class Result(Protocol):
@@ -258,6 +265,9 @@ class Tuner:
             raise SolveError(explain(tuned, read_guess(tuned, guess), attempt))
         if verdict.fault and self._refines:
             raise SolveError(f"A plan was found, but {verdict.fault}.")
+        if (doubt := _UNPROVEN.get(attempt.trajectory.levels)) and "levels" not in self._warned:
+            self._warned.add("levels")
+            warnings.warn(doubt, RuntimeWarning, stacklevel=_users_level())
         return attempt.trajectory, tuned, verdict
 
     def _applied(self, situation: Situation, choices: _Choices) -> Situation:

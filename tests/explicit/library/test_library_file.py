@@ -86,7 +86,7 @@ def test_the_layout_is_as_documented(cart_library):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["version"] = 4
+        file.attrs["version"] = 5
 
 
 def linked(path):
@@ -103,7 +103,7 @@ def linked(path):
         (lambda path: path.write_bytes(b""), "is truncated"),
         (lambda path: path.write_text("x,y\n1,2\n"), "not an HDF5 file"),
         (lambda path: h5py.File(path, "w").close(), "HDF5 file, but not a paretompc library"),
-        (newer, "newer format version 4.*Upgrade"),
+        (newer, "newer format version 5.*Upgrade"),
         (linked, "corrupted"),
     ],
 )

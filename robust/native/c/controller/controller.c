@@ -1,6 +1,23 @@
 /* A step: checks, clock and memory around the choice of a plan. */
 
-/* Reads the clock and the last input. Returns whether they are valid. */
+/* A delayed input is as given; else as remembered; else like the last one, or at rest. Returns
+ * whether those that are given are valid. */
+static int read_queues(const Memory *last, const pmpc_input *input, Moment *now) {
+    int valid = 1;
+    follow_queues(last, now);
+    for (int i = QUEUED - 1; i >= 0; --i) {
+        const int age = queue_ages[i], c = queue_controls[i];
+        double given = (double)input->state[UNQUEUED + i];
+        valid &= !isinf(given);
+        if (!isfinite(given) && age == 1 && input->has_previous[c]) given = (double)input->previous[c];
+        if (isfinite(given)) now->past[i] = given;
+        if (isnan(now->past[i]))
+            now->past[i] = age == 1 ? queue_rests[i] : now->past[i + (age - 1) * queue_strides[i]];
+    }
+    return valid;
+}
+
+/* Reads the clock and the past inputs. Returns whether they are valid. */
 static int read_moment(const Memory *last, const pmpc_input *input, Moment *now) {
     int valid = !input->has_time || isfinite(input->time);
     now->time = input->has_time && valid ? input->time : next_time(last);
@@ -11,7 +28,7 @@ static int read_moment(const Memory *last, const pmpc_input *input, Moment *now)
         if (given) now->previous[i] = previous;
         valid &= given || !input->has_previous[i];
     }
-    return valid;
+    return read_queues(last, input, now) && valid;
 }
 
 /* Reads all but the state. Returns whether that is valid. */
@@ -65,8 +82,9 @@ static pmpc_status refuse_request(Controller *c, const Call *call) {
     }
     idle_plan(HORIZON_OF(c), c->decision);
     if (valid->exists)
-        shift_plan(valid, NULL, (int)larger(whole_steps_until(valid, c->now.time), 0), c->decision);
-    admit(HORIZON_OF(c), c->decision);
+        shift_plan(valid, NULL, (int)clipped(whole_steps_until(valid, c->now.time), 0, STEPS),
+                   c->decision);
+    admit_on_levels(HORIZON_OF(c), c->decision);
     for (int j = 0; j < DECISION; ++j)
         if (!isfinite(c->decision[j])) c->decision[j] = 0;
     give_plan(c, call->output);
@@ -80,7 +98,7 @@ static void take_offered_plan(Controller *c, const Call *call, Rivals *rivals) {
         call->offer(call->source, c->state, (const double *)c->parameters, &call->settings->frame,
                     c->preference, 1, c->decision, rivals);
     share_plan(c->decision);
-    admit(HORIZON_OF(c), c->decision);
+    admit_on_levels(HORIZON_OF(c), c->decision);
 }
 #endif
 
@@ -120,6 +138,9 @@ static pmpc_status choose_plan(Controller *c, const Call *call) {
     if (!take_preparation(c, call) && !list_starts(c, call)) return PMPC_BAD_INPUT;
     if (refine(r)) recover(r, c->decision, take_guess(c, call, c->decision));
     doubt_plan(c);
+#if HAS_LEVELS
+    settle_on_levels(r);
+#endif
     memcpy(c->decision, r->result.decision, sizeof c->decision);
     if (r->result.ending != NOT_FINITE) remember_good_plan(c);
     call->output->iterations = (int)r->sqp.iterations;
@@ -144,8 +165,9 @@ static double declared_violation(const Horizon *h) {
     double sum = 0;
     for (int limit = 0; limit < LIMITS; ++limit)
         for (int row = limit_row[limit]; row >= SOFT_ROWS && row < limit_row[limit + 1]; ++row)
-            sum += largest_excess(h, h->lines, ROW_LINE(row, 0), SCENARIOS) /
-                   h->limit_weight[limit] / declared_limit_scales[limit_place[limit]];
+            if (limit_place[limit] >= 0)
+                sum += largest_excess(h, h->lines, ROW_LINE(row, 0), SCENARIOS) /
+                       h->limit_weight[limit] / declared_limit_scales[limit_place[limit]];
     return sum;
 }
 
@@ -166,8 +188,10 @@ static void write_outcome(Controller *c, pmpc_output *output) {
 
 static int begin_call(Controller *c, const Call *call) {
     call->output->clamped = call->output->iterations = c->has_used_guess = 0;
-    for (int i = 0; i < STATES; ++i) c->state[i] = (double)call->input->state[i];
-    return read_request(c, call->input) && all_finite(c->state, STATES) &&
+    const int valid = read_request(c, call->input);
+    for (int i = 0; i < STATES; ++i)
+        c->state[i] = i < UNQUEUED ? (double)call->input->state[i] : c->now.past[i - UNQUEUED];
+    return valid && all_finite(c->state, STATES) &&
            load_horizon(c, call->settings, (const double *)c->parameters);
 }
 

@@ -35,6 +35,7 @@ typedef enum {
 
 /* An array that would be empty has one unused element. */
 typedef struct {
+    /* A delayed control adds its past inputs, the oldest first. NaN leaves them to the memory. */
     double state[PMPC_STATES + !PMPC_STATES];
     /* A row for each node of the horizon. pmpc_set_parameter fills a column. */
     double parameters[PMPC_STEPS + 1][PMPC_PARAMETERS + !PMPC_PARAMETERS];

@@ -8,6 +8,7 @@ typedef struct {
     Seconds time;
     double previous[CONTROLS]; /* the input in force, or NaN */
     double elapsed;            /* for how long; 0 stands for one step */
+    double past[SOME(QUEUED)]; /* the delayed inputs that are on their way, or NaN */
 } Moment;
 
 typedef struct {
@@ -25,13 +26,16 @@ static void remember(Memory *m, const double *decision, const Moment *now) {
 static double interval_of(const Memory *m) { return duration_of(m->decision) / STEPS; }
 
 static Seconds next_time(const Memory *m) {
-    return m->exists ? m->made.time + (Seconds)interval_of(m) : 0;
+    return m->exists ? m->made.time + (Seconds)(interval_of(m) * stretch_of(0)) : 0;
 }
 
-/* How many steps of the plan have passed by `time`, from -1 to STEPS + 1. */
+/* How many steps of the plan have passed by `time`, from -1 to beyond all that it sent. */
 static double steps_until(const Memory *m, Seconds time) {
     if (!m->exists) return -1;
-    return clipped((double)(time - m->made.time) / interval_of(m), -1, STEPS + 1);
+    const double place = (double)(time - m->made.time) / interval_of(m);
+    int step = 0;
+    while (UNEVEN && step + 1 < STEPS && place_of(step + 1) < place) ++step;
+    return clipped(step + (place - place_of(step)) / stretch_of(step), -1, STEPS + 1 + QUEUED);
 }
 
 static int whole_steps_until(const Memory *m, Seconds time) {
@@ -55,8 +59,26 @@ static void follow_plan(const Memory *m, Moment *now) {
     } else {
         const int row = (int)clipped(nearbyint(steps), 1, STEPS) - 1;
         memcpy(now->previous, m->decision + row * CONTROLS, sizeof now->previous);
-        if (steps - row <= 1.5 && (FREE_TIME || fabs(steps - row - 1) > SAME_TIME))
-            now->elapsed = (steps - row) * interval_of(m);
+        if (steps - row <= 1.5 && (FREE_TIME || UNEVEN || fabs(steps - row - 1) > SAME_TIME))
+            now->elapsed = (steps - row) * (interval_of(m) * stretch_of(row));
+    }
+}
+
+/* What has taken the place of a queue's number `i` after some steps of the plan. */
+static double sent_later(const Memory *m, int i, int steps) {
+    const int row = steps - queue_ages[i];
+    if (row < 0) return m->made.past[i + steps * queue_strides[i]];
+    return m->decision[(row < STEPS ? row : STEPS - 1) * CONTROLS + queue_controls[i]];
+}
+
+/* Moves the queues on to `now->time`. Between two steps they hold the mean inputs. */
+static void follow_queues(const Memory *m, Moment *now) {
+    const double steps = steps_until(m, now->time);
+    const int whole = (int)larger(steps + SAME_TIME, 0);
+    const double part = steps - whole > SAME_TIME ? steps - whole : 0;
+    for (int i = 0; i < QUEUED; ++i) {
+        const double first = steps < -0.5 ? (double)NAN : sent_later(m, i, whole);
+        now->past[i] = part > 0 ? first + part * (sent_later(m, i, whole + 1) - first) : first;
     }
 }
 
@@ -65,6 +87,11 @@ static int shortens_after(int steps) { return FREE_TIME && steps < STEPS; }
 
 /* The node of a plan that takes the place of `node` after some steps, with the end held. */
 static int shifted_node(int steps, int node) {
+    int nearest = node;
+    while (UNEVEN && nearest < STEPS &&
+           place_of(nearest) + stretch_of(nearest) / 2 < place_of(node) + place_of(steps))
+        ++nearest;
+    if (UNEVEN) return nearest;
     const double stride = shortens_after(steps) ? (double)(STEPS - steps) / STEPS : 1;
     return node == STEPS ? STEPS : (int)smaller(node * stride + steps, STEPS);
 }

@@ -25,7 +25,7 @@ static int is_surely_better(const Controller *c, const Rivals *rivals, const dou
 static void prefer_better(Controller *c, const Rivals *rivals, double *other, double *decision,
                           Score *score) {
     Score own;
-    admit(HORIZON_OF(c), other);
+    admit_on_levels(HORIZON_OF(c), other);
     score_plan(HORIZON_OF(c), other, &own);
     const int is_better =
         own.shortfall == 0 && score->shortfall == 0

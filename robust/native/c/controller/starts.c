@@ -74,7 +74,7 @@ static int list_offered_starts(Controller *c, const Call *call) {
         idle_plan(HORIZON_OF(c), start->decision);
         memcpy(start->decision, plans[k], sizeof plans[k]);
         share_plan(start->decision);
-        admit(HORIZON_OF(c), start->decision);
+        admit_on_levels(HORIZON_OF(c), start->decision);
         if (!k) choose_among(c, &rivals, NULL, start->decision);
         start->path = path_for(c, start->decision);
     }

@@ -61,7 +61,7 @@ static void pass_part(Newton *n, const double *scales, const double *at, double 
     for (int point = 0; point < 3; ++point) {
         double *place = places + point * POINT_FIELDS * LANES;
         for (int i = 0; i < UNKNOWNS; ++i) place[i * LANES] = unknowns[i];
-        place[UNKNOWNS * LANES] = (part + radau_shares[point]) / count;
+        place[UNKNOWNS * LANES] = SHARE_OF(part, radau_shares[point], count);
     }
     double size = all_finite(unknowns, UNKNOWNS) ? INFINITY : NAN;
     for (int k = 0, is_fresh = 1; k < MOST_ROOT_ITERATIONS && !is_found && !isnan(size); ++k) {

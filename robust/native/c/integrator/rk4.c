@@ -16,7 +16,7 @@ static void integrate(double *at, double *out) {
         const double reach = point_reach(point), weight = point_weight(point);
         for (int i = 0; i < STATES && point % 4 == 0; ++i) start[i] = sum[i];
         for (int i = 0; i < STATES; ++i) place[i * LANES] = start[i] + reach * flow[i];
-        place[STATES * LANES] = (point / 4 + reach) / SUBSTEPS;
+        place[STATES * LANES] = SHARE_OF(point / 4, reach, SUBSTEPS);
         point_values(at, place, flow);
         for (int i = 0; i < FLOWS; ++i) sum[i] += weight * flow[i];
     }

@@ -21,6 +21,7 @@ static int sample_jacobian(const Horizon *h, int number, double share, Matrix *z
     place_at(at, place);
     entries[0] = 0;
     flow_slopes(at, place, entries);
+    share *= stretch_of(interval % STEPS);
     for (int i = 0; i < ORDER * ORDER; ++i) entries[i] *= share * duration_of(h->decision) / STEPS;
     return all_finite(place, STATES) && all_finite(entries, ORDER * ORDER);
 }
@@ -65,7 +66,7 @@ static void raise_to_least_sizes(const Horizon *h, int scenario, const double *s
     const double *last = node_of(h, scenario, STEPS - 1);
     double place[AT_SHARE + 1], flow[FLOWS], shifted[FLOWS];
     place_at(node_of(h, scenario, STEPS), place);
-    place[AT_SHARE] = 1;
+    place[AT_SHARE] = STEP_PIECES;
     flow_values(last, place, flow);
     for (int i = 0; i < STATES; ++i) place[i] += 0.01 * spreads[i];
     for (int c = 0; c < CONTROLS; ++c) place[STATES + c] = 0.01 * h->control_scale[c];
@@ -94,7 +95,7 @@ static int repeat_scenario(Horizon *h, int s, double *drifts, double *errors, do
         integrate_finely(h, node_of(h, s, node), fine);
         if (!all_finite(fine, FLOWS)) return 0;
         for (int i = 0; i < STATES; ++i) {
-            fine[i] -= node_of(h, s, node + 1)[i * LANES];
+            fine[i] = i < UNQUEUED ? fine[i] - node_of(h, s, node + 1)[i * LANES] : 0;
             drifts[i] = larger(TRANSIENT * fabs(fine[i]), drifts[i]);
         }
         damp_errors(h, node_of(h, s, node), fine);

@@ -8,7 +8,8 @@ static int is_unstable(const Horizon *h) {
 }
 
 static void integrate_finely(Horizon *h, const double *at, double *result) {
-    const double length = duration_of(h->decision) / (STEPS * 2 * SUBSTEPS);
+    const double stretch = UNEVEN ? at[AT_STRETCH * LANES] : 1;
+    const double length = duration_of(h->decision) / (STEPS * 2 * SUBSTEPS) * stretch;
     double place[AT_SHARE + 1];
     place_at(at, place);
     memcpy(result, place, STATES * sizeof *result);
@@ -18,7 +19,7 @@ static void integrate_finely(Horizon *h, const double *at, double *result) {
         for (int stage = 0; stage < 4; ++stage) {
             const double share = (stage + 1) / 2 * 0.5, weight = stage % 3 ? 2 : 1;
             for (int i = 0; i < STATES; ++i) place[i] = result[i] + share * length * flow[i];
-            place[AT_SHARE] = (substep + share) / (2 * SUBSTEPS);
+            place[AT_SHARE] = SHARE_OF(substep, share, 2 * SUBSTEPS);
             flow_values(at, place, flow);
             for (int i = 0; i < FLOWS; ++i) sum[i] += weight * flow[i];
         }

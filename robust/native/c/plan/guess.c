@@ -5,10 +5,16 @@ static double scale_of(const Horizon *h, int variable) {
     return j < PLAN ? h->control_scale[j % CONTROLS] : DURATION;
 }
 
+/* The input that does least: the nearest to zero, or for a variable to its guess. */
+static double rest_of(const Horizon *h, int j) {
+    const double guess = control_guesses[j % CONTROLS];
+    return clipped(isnan(guess) ? 0 : guess, h->lower[j], h->upper[j]);
+}
+
 /* The point at a share of an input's range. A bound that is out of reach says nothing about where
  * to look, so `reach` scales from rest stand in for it. */
 static double within_span(const Horizon *h, int j, double reach, double share) {
-    const double rest = clipped(0, h->lower[j], h->upper[j]), scale = scale_of(h, j);
+    const double rest = rest_of(h, j), scale = scale_of(h, j);
     const double far = OUT_OF_REACH * scale;
     const double from = rest - h->lower[j] <= far ? h->lower[j] : rest - reach * scale;
     const double to = h->upper[j] - rest <= far ? h->upper[j] : rest + reach * scale;
@@ -19,7 +25,9 @@ static double within_span(const Horizon *h, int j, double reach, double share) {
 static void idle_plan(const Horizon *h, double *decision) {
     for (int j = 0; j < PLAN; ++j) {
         const double share = within_span(h, j, 0.2, 0) >= 0 ? 0.3 : 0.7;
-        decision[j] = h->lower[j] < 0 && h->upper[j] > 0 ? 0 : within_span(h, j, 0.2, share);
+        const int is_guessed = !isnan(control_guesses[j % CONTROLS]);
+        const int rests = is_guessed || (h->lower[j] < 0 && h->upper[j] > 0);
+        decision[j] = rests ? rest_of(h, j) : within_span(h, j, 0.2, share);
     }
     for (int j = PLAN; j < NOMINAL; ++j) decision[j] = DURATION;
     share_plan(decision);

@@ -28,8 +28,11 @@ static void set_scales(Horizon *h, const double *states, const double *controls,
                        const double *limits) {
     for (int i = 0; i < UNKNOWNS; ++i) h->state_scale[i] = states[i];
     memcpy(h->control_scale, controls, sizeof h->control_scale);
-    for (int limit = 0; limit < LIMITS; ++limit)
-        h->limit_weight[limit] = limit_row[limit] < SOFT_ROWS ? 1 : 1 / limits[limit_place[limit]];
+    for (int limit = 0; limit < LIMITS; ++limit) {
+        const int place = limit_place[limit]; /* from -1 down: it holds that control still */
+        const double scale = HOLDS && place < 0 ? controls[-1 - place] : limits[place];
+        h->limit_weight[limit] = limit_row[limit] < SOFT_ROWS ? 1 : 1 / scale;
+    }
 }
 
 /* Where node_sides lists each pair of a lower and an upper side. The controls' come first. */
@@ -59,8 +62,9 @@ static int take_sides(Horizon *h, int node, double (*sides)[SIDES]) {
         ordered &= sides[0][i] <= sides[0][i + 1];
     if (node < PLAN_ROWS) take_control_bounds(h, node, sides);
     for (int c = 0; c < CONTROLS && node < STEPS; ++c) {
-        h->slowest[node][c] = sides[0][RATE_SIDES + 2 * c];
-        h->fastest[node][c] = sides[0][RATE_SIDES + 2 * c + 1];
+        const int moves = !is_held(after_column(node) + c);
+        h->slowest[node][c] = moves ? sides[0][RATE_SIDES + 2 * c] : 0;
+        h->fastest[node][c] = moves ? sides[0][RATE_SIDES + 2 * c + 1] : 0;
     }
     for (int limit = 0; limit < LIMITS; ++limit) {
         const int row = row_at(limit, node);
@@ -74,6 +78,20 @@ static int take_sides(Horizon *h, int node, double (*sides)[SIDES]) {
     return ordered;
 }
 
+/* An input that is held gets the bounds that suit all its rows. Returns whether they leave room. */
+static int share_within_blocks(Horizon *h) {
+    int ordered = 1;
+    for (int j = PLAN - 1; j >= CONTROLS; --j) {
+        if (!is_held(j)) continue;
+        h->lower[j - CONTROLS] = larger(h->lower[j], h->lower[j - CONTROLS]);
+        h->upper[j - CONTROLS] = smaller(h->upper[j], h->upper[j - CONTROLS]);
+        ordered &= h->lower[j - CONTROLS] <= h->upper[j - CONTROLS];
+    }
+    for (int j = CONTROLS; j < PLAN; ++j)
+        if (is_held(j)) h->lower[j] = h->lower[j - CONTROLS], h->upper[j] = h->upper[j - CONTROLS];
+    return ordered;
+}
+
 /* Sets the conditions of a solve. `parameters` has a row for each node, and `all_offsets` one for
  * each scenario. Returns 0 if the nominal parameters cross a pair of bounds. */
 static int set_conditions(Horizon *h, const double *state, const double *parameters,
@@ -83,7 +101,7 @@ static int set_conditions(Horizon *h, const double *state, const double *paramet
     h->rolled = 0, h->has_sides = 1, h->elapsed = elapsed;
     memcpy(h->previous, previous, sizeof h->previous);
     for (int node = 0; node <= STEPS; ++node) {
-        const double then = time + node * (DURATION / STEPS); /* in no side, if time is free */
+        const double then = time + place_of(node) * (DURATION / STEPS); /* in no side, if free */
         double sides[SCENARIOS][SIDES];
         for (int s = 0; s < SCENARIOS; ++s) {
             const double *offsets = all_offsets + s * GIVENS;
@@ -102,8 +120,12 @@ static int set_conditions(Horizon *h, const double *state, const double *paramet
             for (int c = 0; c < BEFORE && first; ++c)
                 at[(AT_BEFORE + c) * LANES] = isnan(previous[c]) ? 0 : previous[c];
             at[AT_CLOCK * LANES] = time;
-            at[(AT_CLOCK + 1) * LANES] = node;
+            at[(AT_CLOCK + 1) * LANES] = place_of(node);
             at[(AT_CLOCK + 2) * LANES] = node ? 0 : elapsed;
+            if (UNEVEN) {
+                at[AT_STRETCH * LANES] = stretch_of(node < STEPS ? node : STEPS - 1);
+                at[(AT_STRETCH + 1) * LANES] = stretch_of(node ? node - 1 : 0);
+            }
             node_sides(own, known, &then, sides[s]);
         }
         ordered &= take_sides(h, node, sides);
@@ -112,6 +134,7 @@ static int set_conditions(Horizon *h, const double *state, const double *paramet
     for (int c = 0; c < CONTROLS && LINEAR_INPUTS; ++c)
         if (control_rated[c] && !isnan(previous[c]))
             h->lower[c] = h->upper[c] = clipped(previous[c], h->lower[c], h->upper[c]);
+    if (HOLDS) ordered &= share_within_blocks(h);
     for (int j = PLAN; j < NOMINAL; ++j) h->lower[j] = SHORTEST, h->upper[j] = LONGEST;
     share_plan(h->lower);
     share_plan(h->upper);
@@ -128,7 +151,9 @@ static double within_rates(const Horizon *h, const double *decision, int scenari
     const int after = after_column(step);
     const double before =
         after ? decision[own_place(scenario, after - CONTROLS + c)] : h->previous[c];
-    const double passed = !after && h->elapsed > 0 ? h->elapsed : duration_of(decision) / STEPS;
+    const double stretch = stretch_of(step && !LINEAR_INPUTS ? step - 1 : step);
+    const double passed =
+        !after && h->elapsed > 0 ? h->elapsed : duration_of(decision) / STEPS * stretch;
     if (!RATE_BOUNDS || isnan(before)) return input;
     return clipped(input, before + passed * h->slowest[step][c],
                    before + passed * h->fastest[step][c]);

@@ -3,6 +3,7 @@
 #define SOME(count) ((count) > 0 ? (count) : 1) /* C has no empty arrays */
 #define ROUNDING BY_PRECISION(1e-14, 1e-6) /* of a sum over the horizon, against its size */
 #define GIVENS (STATES + PARAMETERS)
+#define UNQUEUED (STATES - QUEUED) /* the last states are delayed inputs on their way */
 #define PLAN_ROWS (STEPS + LINEAR_INPUTS)
 #define PLAN (PLAN_ROWS * CONTROLS)
 /* A decision is the nominal plan and a free duration. With recourse the other scenarios share only
@@ -18,8 +19,9 @@
 #define AT_DURATION (AT_AFTER + CONTROLS)
 #define VARIABLES (AT_DURATION + FREE_TIME)
 #define AT_KNOWN (VARIABLES + PARAMETERS)
-#define AT_CLOCK (AT_KNOWN + CONTROLS) /* the time of node 0, the node, and its `elapsed` */
-#define AT_ALGEBRAIC (AT_CLOCK + 3)
+#define AT_CLOCK (AT_KNOWN + CONTROLS) /* the time of node 0, the node's place, its `elapsed` */
+#define AT_STRETCH (AT_CLOCK + 3)      /* of its step and of the one before, if they are uneven */
+#define AT_ALGEBRAIC (AT_STRETCH + 2 * UNEVEN)
 #define AT_INVERSE (AT_ALGEBRAIC + ALGEBRAICS) /* of the residuals' Jacobian by the algebraics */
 #define AT_TAPE (AT_INVERSE + ALGEBRAICS * ALGEBRAICS)
 #define AT_INSIDE (AT_TAPE + SOME(TAPE)) /* the points within the interval, if it is a loop */
@@ -51,6 +53,13 @@ static int all_finite(const double *values, int count) {
     for (int i = 0; i < count; ++i) finite &= fabs(values[i]) <= DBL_MAX;
     return finite;
 }
+
+/* A node's time since the first, and a step's length, in mean steps. */
+static double place_of(int node) { return UNEVEN ? node_places[node] : node; }
+static double stretch_of(int step) { return UNEVEN ? place_of(step + 1) - place_of(step) : 1; }
+
+/* Whether a number of the nominal plan has to repeat the one a row before. */
+static int is_held(int j) { return HOLDS && plan_held[j]; }
 
 static unsigned node_number(int scenario, int node) {
     return (unsigned)(node < STEPS ? scenario * STEPS + node : STAGE_BLOCKS * LANES + scenario);
@@ -87,3 +96,7 @@ static int row_at(int limit, int node) {
     const int row = limit_row[limit] + node - limit_first[limit];
     return node >= limit_first[limit] && row < limit_row[limit + 1] ? row : -1;
 }
+
+/* How far an interval has passed, `within` one of its `count` parts. Where a delayed input arrives,
+ * a new piece begins and 1 is added, since the moment alone would belong to both. */
+#define SHARE_OF(part, within, count) (((part) + (within)) / (count) + (part) * STEP_PIECES / (count))

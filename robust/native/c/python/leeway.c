@@ -17,7 +17,7 @@ static int lie_between(const double *values, const double *least, const double *
 }
 
 static int expects_conditions(const Leeway *l, const pmpc_input *input) {
-    return lie_between(input->state, l->states[0], l->states[1], STATES) &&
+    return lie_between(input->state, l->states[0], l->states[1], UNQUEUED) &&
            lie_between((const double *)input->parameters, (const double *)l->parameters[0],
                        (const double *)l->parameters[1], (STEPS + 1) * PARAMETERS);
 }
@@ -26,7 +26,7 @@ static int expects_conditions(const Leeway *l, const pmpc_input *input) {
 static void find_sizes(Horizon *h, double *sizes) {
     memset(sizes, 0, SIGNS * sizeof *sizes);
     for (int j = 0; j < PLAN; ++j) {
-        const double input = h->decision[j], move = input - clipped(0, h->lower[j], h->upper[j]);
+        const double input = h->decision[j], move = input - rest_of(h, j);
         sizes[j % CONTROLS] =
             larger(sizes[j % CONTROLS], larger(fabs(move), LEAST_SHARE * fabs(input)));
     }

@@ -8,15 +8,15 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from .expressions import depends, foreign_symbols
-from .statement import Statement
-from .symbol_misuse import watch
-from .variables import Variable, stack
+from ..expressions import depends, foreign_symbols
+from ..statement import Statement
+from ..symbol_misuse import watch
+from ..variables import Variable, stack
 
 
 def integral(statement: Statement, integrand: ca.SX) -> ca.SX:
     """The symbol for the integral since the start of the horizon."""
-    name = _free_name(statement, f"_integral_{len(statement.integrands)}")
+    name = statement.free_name(f"_integral_{len(statement.integrands)}")
     statement.integrands[name] = integrand
     return _add(statement, name, np.full(integrand.numel(), np.nan))
 
@@ -34,9 +34,7 @@ def at_start(statement: Statement, expression: ca.SX) -> ca.SX:
     for state in statement.variables["state"]:
         if depends(expression, state.symbol).any():
             if state.name not in statement.ways_back:
-                name = statement.ways_back[state.name] = _free_name(
-                    statement, f"_{state.name}_back"
-                )
+                name = statement.ways_back[state.name] = statement.free_name(f"_{state.name}_back")
                 _add(statement, name, state.scale)
             back = _symbols(statement)[statement.ways_back[state.name]]
             expression = ca.substitute(expression, state.symbol, state.symbol + back)
@@ -45,15 +43,15 @@ def at_start(statement: Statement, expression: ca.SX) -> ca.SX:
 
 def as_states(statement: Statement) -> Statement:
     """What a plan is made for: the accumulators follow the user's states."""
-    variables, symbols, gains = statement.variables, _symbols(statement), dict(statement.integrands)
+    symbols, gains = _symbols(statement), dict(statement.integrands)
     for state, name in statement.ways_back.items():
         # A state without a derivative is refused later, by its own name.
         gains[name] = statement.discrete * symbols[state] - statement.derivatives.get(state, 0)
     derivatives = statement.derivatives | {
         name: statement.discrete * symbols[name] + gain for name, gain in gains.items()
     }
-    states = [*variables["state"], *variables["accumulator"]]
-    return replace(statement, variables=variables | {"state": states}, derivatives=derivatives)
+    accumulators = statement.variables["accumulator"]
+    return replace(statement.with_further(state=accumulators), derivatives=derivatives)
 
 
 def left_out(statement: Statement) -> Statement:
@@ -78,17 +76,9 @@ def _symbols(statement: Statement) -> dict[str, ca.SX]:
     return statement.named() | {one.name: one.symbol for one in statement.variables["accumulator"]}
 
 
-def _free_name(statement: Statement, name: str) -> str:
-    while name in _symbols(statement):
-        name += "_"
-    return name
-
-
 def _add(statement: Statement, name: str, scale: np.ndarray) -> ca.SX:
-    size = len(scale)
-    symbol, endless = ca.SX.sym(name, size), ca.SX(np.full(size, np.inf))
-    watch(symbol)
-    variable = Variable(name, symbol, -endless, endless, scale, np.zeros(size))
+    variable = Variable.unbounded(name, scale, np.zeros(len(scale)))
+    watch(variable.symbol)
     statement.variables["accumulator"].append(variable)
     statement.revision += 1
-    return ca.SX(symbol)
+    return ca.SX(variable.symbol)
