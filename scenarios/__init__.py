@@ -1,1 +1,1 @@
-"""Ready problems and the command line: `car`, `boat`, `reactor`, `tracks` and `lap`."""
+"""Ready problems and the command line: `car`, `boat`, `reactor`, `building`, `tracks` and `lap`."""
