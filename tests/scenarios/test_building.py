@@ -16,7 +16,7 @@ def day(preference, forecast):
 
 def test_comfort_is_traded_for_cost_and_the_heat_arrives_late():
     forecast, scores = building.forecast(), []
-    for preference in ((0.9, 0.1), (0.3, 0.7)):
+    for preference in ((0.9, 0.1), (0.1, 0.9)):
         run = day(preference, forecast)
         assert run.success
         assert set(run["on"]) == {0, 1}
