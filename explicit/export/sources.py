@@ -87,7 +87,7 @@ def example(blueprint: Blueprint, name: str, vector: Vector) -> str:
         ("objective", blueprint.twin.setup.preference, "input.preference[{}] = {:.6g};"),
     ):
         for label, where in places[kind].items():
-            if kind == "state" and where.start >= model.states.size - model.queued:
+            if kind == "state" and where.start >= model.states.size - model.delays.size:
                 continue  # the controller remembers these
             for offset, value in enumerate(values[where]):
                 index = constants[kind][label] + (f" + {offset}" if offset else "")

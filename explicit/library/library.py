@@ -188,7 +188,9 @@ class Library:
             for label in set(now) & set(model.givens.labels) - set(model.givens.slices):
                 fixed[model.givens.places[label]] = checks.number(label, now.pop(label))
         known = {n: v for n, v in model.givens.split(fixed).items() if np.isfinite(v).all()}
-        return representative(read_conditions(model, {**known, **check_names(model, now)}))
+        given = check_names(model, now)
+        known = model.declared(known) if given.keys() & model.delays.keys() else known
+        return representative(read_conditions(model, {**known, **given}))
 
 
 def representative(conditions: Conditions) -> Array:

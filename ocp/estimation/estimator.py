@@ -92,7 +92,9 @@ class Estimator:
             inputs = ", ".join(self._model.controls.slices)
             raise ValueError(f"predict() needs every input: {inputs}.")
         self.filtering.predict(point)
-        self._on_their_way = self._model.sent(point)[len(point.parameter) - self._model.queued :]
+        self._on_their_way = self._model.delays.sent(point)[
+            len(point.parameter) - self._model.delays.size :
+        ]
 
     @passing_signals()
     def update(
@@ -120,7 +122,7 @@ class Estimator:
             now.previous,
             rate,
             np.append(
-                now.parameters[0, : model.parameters.size - model.queued], self._on_their_way
+                now.parameters[0, : model.parameters.size - model.delays.size], self._on_their_way
             ),
             time,
             model.duration,
@@ -200,7 +202,9 @@ def _past_inputs(model: Model, initial: Now) -> Array:
     named = check_names(model, initial, "initial", [model.givens, _delayed(model)])
     now = dict.fromkeys(model.declared(model.givens.slices), 0.0)
     past = {name: named[name] for name in model.delays if name in named}
-    return read_conditions(model, now | past).parameters[0, model.parameters.size - model.queued :]
+    return read_conditions(model, now | past).parameters[
+        0, model.parameters.size - model.delays.size :
+    ]
 
 
 def _prior_covariance(unknowns: Unknowns, parameters: Priors) -> Array:

@@ -34,7 +34,7 @@ class ModelPlant:
             return model.flow(*point)[0].full().ravel()
         integration = model.built_once("plant", lambda: Integration(model, self._equations))
         state = point.state
-        for piece in model.pieces:
+        for piece in model.delays.pieces:
             state = integration(self._at_the_start_of(piece, point._replace(state=state)))
         return state
 
@@ -44,7 +44,7 @@ class ModelPlant:
             arrived = model.built_once(
                 ("arrived", piece),
                 lambda: model.function(
-                    "arrived", model.arrived(model.point, piece.middle).parameter
+                    "arrived", model.delays.arrived(model.point, piece.middle).parameter
                 ),
             )
             point = point._replace(

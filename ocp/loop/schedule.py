@@ -39,7 +39,7 @@ class Schedule:
     def at_point(self, point: Point) -> Point:
         """A plant's `point` with the values at its time. Its delayed inputs stay on their way."""
         own = self.vector(point.time)
-        kept = len(own) - self._model.queued
+        kept = len(own) - self._model.delays.size
         return point._replace(parameter=np.append(own[:kept], point.parameter[kept:]))
 
     def ahead(self, time: float) -> dict[str, Any]:

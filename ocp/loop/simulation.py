@@ -158,7 +158,7 @@ def _advanced(
     time = count * length if count else point.time + length
     control = point.control + model.linear_inputs * length * point.rate
     return true.at_point(
-        point._replace(state=state, control=control, parameter=model.sent(point), time=time)
+        point._replace(state=state, control=control, parameter=model.delays.sent(point), time=time)
     )
 
 

@@ -17,10 +17,11 @@ from .functions import lookup_table, smooth_abs, smooth_max, smooth_min, smooth_
 from .integrators import collocation_element, elements_of
 from .limits import Limit
 from .problem import Problem
+from .rewriting import Piece
 from .snapshot import Model, dynamics_of, model_of, require_unedited
 from .statement import MAX_STEPS, Free
-from .system import Piece, Point, Scheme
-from .variables import Group, Variable, component_labels, stack
+from .system import Scheme
+from .variables import Group, Point, Variable, component_labels, stack
 
 __all__ = [
     "MAX_STEPS",

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array, Numbers
 from .problem import Problem
+from .rewriting import Delay
 from .snapshot import Model, model_of
-from .system import Delay
 from .variables import Group, Variable, component_labels
 
 Signal = ArrayLike | Callable[[float], ArrayLike]
@@ -56,7 +56,7 @@ def with_assumed_past(model: Model, conditions: Conditions) -> Conditions:
         return conditions
     state, parameters = conditions.state.copy(), conditions.parameters.copy()
     for delay in model.delays.values():
-        queue = (state if model.queue_field == "state" else parameters)[..., delay.queue]
+        queue = (state if model.delays.field == "state" else parameters)[..., delay.queue]
         last = np.where(np.isnan(queue[..., -delay.size :]), delay.rest, queue[..., -delay.size :])
         queue[:] = np.where(np.isnan(queue), np.tile(last, delay.steps), queue)
     return replace(conditions, state=state, parameters=parameters)
@@ -76,7 +76,7 @@ def read_given(model: Model, now: Now, time: float) -> Conditions:
         elif name in model.delays:
             past = _past_inputs(name, model.delays[name], value)
             previous[model.controls.slices[name]] = past[-1]
-            queue = (state if model.queue_field == "state" else parameters)[
+            queue = (state if model.delays.field == "state" else parameters)[
                 ..., model.delays[name].queue
             ]
             latest = queue[..., -past.size :]

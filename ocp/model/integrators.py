@@ -3,7 +3,9 @@
 import casadi as ca
 import numpy as np
 
-from .system import Piece, Point, System
+from .rewriting import Piece
+from .system import System
+from .variables import Point
 
 _NEWTON = {
     "abstol": 1e-12,
@@ -28,14 +30,16 @@ def step_function(system: System) -> ca.Function:
         outputs = _implicit(system, end_control)
     else:
         outputs = _runge_kutta(system, end_control)
-    outputs[0] = system.moved_on(outputs[0], start)
+    outputs[0] = system.delays.moved_on(outputs[0], start)
     outputs[2] = outputs[2] + system.stage_costs
     return ca.Function("step", [*start, end_control], outputs)
 
 
 def elements_of(system: System) -> list[tuple[Piece, int]]:
     """The parts in which an interval is integrated: each of its pieces has all the substeps."""
-    return [(piece, substep) for piece in system.pieces for substep in range(system.substeps)]
+    return [
+        (piece, substep) for piece in system.delays.pieces for substep in range(system.substeps)
+    ]
 
 
 def _length_of(system: System, piece: Piece) -> ca.SX:
@@ -54,12 +58,12 @@ def _point_within(
         else start.control,
         time=start.time + fraction * start.duration / system.steps,
     )
-    return system.arrived(point, piece.middle)
+    return system.delays.arrived(point, piece.middle)
 
 
 def _runge_kutta(system: System, end_control: ca.SX) -> list[ca.SX]:
     state, cost = system.point.state, 0
-    lengths = {piece: _length_of(system, piece) for piece in system.pieces}
+    lengths = {piece: _length_of(system, piece) for piece in system.delays.pieces}
     for piece, substep in elements_of(system):
         slope, slopes, rates, length = 0 * state, 0, 0, lengths[piece]
         for fraction, weight in ((0.0, 1), (0.5, 2), (0.5, 2), (1.0, 1)):

@@ -14,7 +14,7 @@ from .expressions import depends
 from .limits import Limit, collect_limits, varying_control_bounds
 from .problem import Problem
 from .statement import Statement
-from .system import Piece, Scheme, System
+from .system import Scheme, System
 from .variables import stack
 
 T = TypeVar("T")
@@ -77,10 +77,10 @@ class Model(System):
 
     def in_one_piece(self) -> "Model":
         """The same for steps of any length, whose caller knows when a delayed input arrives."""
-        if len(self.pieces) == 1:
+        if len(self.delays.pieces) == 1:
             return self
         whole = object.__new__(Model)
-        vars(whole).update(vars(self), pieces=[Piece(0.0, 1.0)], _built={})
+        vars(whole).update(vars(self), delays=self.delays.in_one_piece(), _built={})
         vars(whole).update(_variants={self.scheme: whole})
         return whole
 
@@ -113,9 +113,7 @@ class Model(System):
     def part_of_step(self, parts: int) -> ca.Function:
         """`step` over the first of so many equal `parts` of an interval, with no arrivals."""
         finer = object.__new__(System)
-        vars(finer).update(
-            vars(self), steps=self.steps * parts, delays={}, pieces=[Piece(0.0, 1.0)]
-        )
+        vars(finer).update(vars(self), steps=self.steps * parts, delays=rewriting.Delays({}))
         return integrators.step_function(finer)
 
     def outputs_at(self, points: Array) -> Array:

@@ -1,30 +1,15 @@
 """A problem's variables, equations and costs at one point in time, as CasADi functions."""
 
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ..checks import Array
 from .expressions import depends
+from .rewriting import Delays
 from .statement import Free, Statement
-from .variables import Group, Variable, stack
-
-
-class Point(NamedTuple):
-    """The arguments of every pointwise function of a model.
-
-    Its `duration` is the length of its own step, times the number of steps.
-    """
-
-    state: Any
-    algebraic: Any
-    control: Any
-    rate: Any
-    parameter: Any
-    time: Any
-    duration: Any
+from .variables import Group, Point, stack
 
 
 class Scheme(NamedTuple):
@@ -35,37 +20,6 @@ class Scheme(NamedTuple):
 
     def __str__(self) -> str:
         return "integrator='implicit', " * self.implicit + f"substeps={self.substeps}"
-
-
-class Delay(NamedTuple):
-    """The queue of a delayed control: the inputs of the last steps, the oldest first."""
-
-    control: slice
-    queue: slice
-    """Among the states, or among a plant's parameters."""
-    share: float
-    """Of each step, after which the second oldest input takes over. It is 1 for whole steps."""
-    rest: Array
-    """The input that is taken to have been sent if none is known."""
-
-    @property
-    def size(self) -> int:
-        return len(self.rest)
-
-    @property
-    def steps(self) -> int:
-        return (self.queue.stop - self.queue.start) // self.size
-
-
-class Piece(NamedTuple):
-    """A part of a step within which no delayed input arrives, in shares of that step."""
-
-    begin: float
-    width: float
-
-    @property
-    def middle(self) -> float:
-        return self.begin + self.width / 2
 
 
 class System:
@@ -87,8 +41,6 @@ class System:
         The names of the last controls, which are the user's variables and the free starts.
     starts
         For each free start: where it is among the states, and among the controls.
-    queue_field
-        The field of a `Point` that ends with the queues of the `delays`.
     """
 
     def __init__(self, statement: Statement) -> None:
@@ -124,7 +76,7 @@ class System:
         self.duration = float(np.clip(np.asarray(guess).item(), *self.duration_bounds))
         self._read_times(statement)
         self._read_controls(statement)
-        self._read_delays(statement)
+        self.delays = Delays.of(statement, self.controls)
         self.decision_size = self.plan_size + self.free_time
         # What `now` sets and uncertainty can shift: initial states, then parameters.
         self.givens = Group([*self.states, *self.parameters])
@@ -167,38 +119,6 @@ class System:
         if self.times is None:
             return np.linspace(0, duration, self.steps + 1)
         return self.times * (duration / self.times[-1])
-
-    def queue_of(self, delay: Delay, point: Point) -> ca.SX:
-        """The queue once the input of `point` has joined it, and the oldest has left."""
-        queue = getattr(point, self.queue_field)[delay.queue]
-        return stack([queue, point.control[delay.control]])[delay.size :]
-
-    def arrived(self, point: Point, share: float | ca.SX) -> Point:
-        """A step's `point` with the delayed inputs that act once a `share` of it has passed."""
-        if len(self.pieces) == 1:
-            return point
-        field = ca.SX(getattr(point, self.queue_field))
-        for delay in self.delays.values():
-            oldest = slice(delay.queue.start, delay.queue.start + delay.size)
-            if delay.share < 1:
-                newer = self.queue_of(delay, point)[: delay.size]
-                field[oldest] = ca.if_else(ca.SX(share >= delay.share), newer, field[oldest])
-        return point._replace(**{self.queue_field: field})
-
-    def sent(self, point: Point) -> Array:
-        """A plant's parameters, as numbers, once the inputs of `point` have joined their queues."""
-        parameter = np.array(point.parameter)
-        for delay in self.delays.values():
-            queue = np.append(parameter[delay.queue], point.control[delay.control])
-            parameter[delay.queue] = queue[delay.size :]
-        return parameter
-
-    def moved_on(self, state: ca.SX, start: Point) -> ca.SX:
-        """The `state` at the end of the step from `start`, with its queues one place further."""
-        state = ca.SX(state)
-        for delay in self.delays.values() if self.queue_field == "state" else ():
-            state[delay.queue] = self.queue_of(delay, start)
-        return state
 
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """`outputs` as a function of a `Point`."""
@@ -245,25 +165,6 @@ class System:
             for state, control in statement.starts.items()
         }
 
-    def _read_delays(self, statement: Statement) -> None:
-        in_states = all(queue in self.states for queue in statement.queues.values())
-        self.queue_field = "state" if in_states else "parameter"
-        holder = self.states if in_states else self.parameters
-        self.delays = {
-            control.name: Delay(
-                self.controls.slices[control.name],
-                holder.slices[statement.queues[control.name]],
-                control.delay % 1 or 1.0,
-                _at_rest(control),
-            )
-            for control in self.controls
-            if control.delay
-        }
-        self.queued = sum(one.steps * one.size for one in self.delays.values())
-        # Arrivals that only rounding tells apart are one.
-        shares = sorted({round(one.share, 9) for one in self.delays.values()} | {0.0, 1.0})
-        self.pieces = [Piece(begin, end - begin) for begin, end in pairwise(shares)]
-
     def _require_complete(self, statement: Statement) -> None:
         for name in self.states.slices:
             if name not in statement.derivatives:
@@ -279,13 +180,3 @@ class System:
                 "The residuals do not determine the algebraic variables: the DAE's index is above "
                 "1. Differentiate the residuals by time until they contain those variables."
             )
-
-
-def _at_rest(control: Variable) -> Array:
-    """The input nearest to zero that its constant bounds and its levels allow."""
-    lower, upper = (
-        np.array([float(one) if one.is_constant() else np.nan for one in side.elements()])
-        for side in (control.lower, control.upper)
-    )
-    rest = np.fmin(np.fmax(0.0, lower), upper)
-    return rest if control.levels is None else np.clip(rest, *control.levels[[0, -1]])

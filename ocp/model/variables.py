@@ -2,12 +2,28 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ..checks import Array
 from .pickling import pickled_with_symbols, unpickled_with_symbols
+
+
+class Point(NamedTuple):
+    """The arguments of every pointwise function of a model.
+
+    Its `duration` is the length of its own step, times the number of steps.
+    """
+
+    state: Any
+    algebraic: Any
+    control: Any
+    rate: Any
+    parameter: Any
+    time: Any
+    duration: Any
 
 
 def component_labels(name: str, size: int) -> list[str]:

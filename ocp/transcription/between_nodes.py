@@ -31,7 +31,7 @@ def violation_between_nodes(found: Trajectory, scheme: Scheme) -> Array:
     points = points_along(found)[:, :-1]
     shape = (*points.shape[:2], len(places))
     rows, excesses = points.ravel(), []
-    for piece in model.pieces:
+    for piece in model.delays.pieces:
         build = partial(_sampler, finer, places, piece, math.prod(shape[:2]))
         sampler = finer.built_once(("between nodes", shape, piece), build)
         for _ in range(_SAMPLES):
@@ -72,11 +72,11 @@ def _moving_limits(model: Model) -> tuple[list[int], list[bool]]:
 def _sampler(model: Model, places: list[int], piece: Piece, count: int) -> Buffered:
     """A point within a `piece` -> the next sample's, and the excess of the limits at its own."""
     start = model.point
-    here = model.arrived(start, piece.middle)._replace(duration=start.duration * piece.width)
+    here = model.delays.arrived(start, piece.middle)._replace(duration=start.duration * piece.width)
     length = here.duration / (model.steps * _SAMPLES)
     control = start.control + model.linear_inputs * length * start.rate
     state, algebraic, _ = model.part_of_step(_SAMPLES)(*here, control)
-    moved = model.states.size - model.queued
+    moved = model.states.size - model.delays.size
     end = start._replace(
         state=stack([state[:moved, 0], start.state[moved:, 0]]),
         algebraic=algebraic,

@@ -177,7 +177,9 @@ class _Collocation(_MultipleShooting):
             self._tie(scenario, components, ca.reshape(residuals, len(components), model.steps))
             starts, costs = starts._replace(state=state), costs + increments
         if model.delays:
-            moved_on = model.function("moved_on", model.moved_on(model.point.state, model.point))
+            moved_on = model.function(
+                "moved_on", model.delays.moved_on(model.point.state, model.point)
+            )
             starts = starts._replace(
                 state=self._horizon.mapped(moved_on, starts, from_start=False)[0]
             )

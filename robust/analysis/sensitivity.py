@@ -88,7 +88,7 @@ def sobol_indices(
         The level of the bootstrap intervals. They treat the Sobol points as random, so they err
         on the wide side.
     """
-    model = model_of(problem)
+    model = model_of(problem, ())
     sides = _read_ranges(model, ranges)
     samples = checks.integer("samples", samples, least=2, most=_MOST_SAMPLES)
     if samples & (samples - 1):

@@ -90,7 +90,7 @@ def _members(design: Design) -> dict[str, _Member]:
         "path": _Member("controller.memories.scenarios.path", path if design.lifts else (0,)),
         "errors": _Member("controller.errors", (2,)),
         "in_force": _Member("controller.now.previous", (controls,)),
-        "past": _Member("controller.now.past", (model.queued,)),
+        "past": _Member("controller.now.past", (model.delays.size,)),
         "start": _Member("controller.state", (states,)),
         "elapsed": _Member("controller.now.elapsed"),
         "has_used_guess": _Member("controller.has_used_guess", kind=np.intc),

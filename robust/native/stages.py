@@ -44,7 +44,7 @@ def integrator_of(model: Model) -> str:
         return ""
     if model.implicit:
         return "radau"
-    operations = 4 * model.substeps * len(model.pieces)
+    operations = 4 * model.substeps * len(model.delays.pieces)
     operations *= model.built_once("operations", lambda: _operations(model))
     variables = model.states.size + model.controls.size
     return "rk4" if operations * variables > _MOST_WRITTEN_OUT else ""
@@ -78,8 +78,8 @@ def model_source(model: Model, scenarios: int, method: Method | None) -> str:
         HOLDS=model.held.any(),
         HAS_LEVELS=bool(model.levels),
         UNEVEN=not model.is_even,
-        QUEUED=model.queued,
-        STEP_PIECES=len(model.pieces),
+        QUEUED=model.delays.size,
+        STEP_PIECES=len(model.delays.pieces),
         BEFORE=node.before.numel(),
         SUBSTEPS=node.substeps,
         LOOPED=bool(node.integrator),
@@ -123,7 +123,7 @@ class _Node:
 
     def __init__(self, model: Model) -> None:
         self.model, self.integrator = model, integrator_of(model)
-        self.substeps, self.holds = model.substeps * len(model.pieces), holds_of(model)
+        self.substeps, self.holds = model.substeps * len(model.delays.pieces), holds_of(model)
         self.places = {limit: place for place, limit in enumerate(model.all_limits)}
         self.places |= {limit: -1 - control for limit, control in self.holds.items()}
         self.limits = sorted(self.places, key=lambda one: (one.penalty is None, not one.rigid))
@@ -175,7 +175,7 @@ class _Node:
         point, pace = self._point_within(state, share)
         point = point._replace(control=point.control + shift)
         slope, _, running = model.flow(*point)
-        fastest = len(model.pieces) * max(piece.width for piece in model.pieces)
+        fastest = len(model.delays.pieces) * max(piece.width for piece in model.delays.pieces)
         outputs = {
             "flow_values": pace * stack([slope, running]),
             "stage_costs": model.function("stage", model.stage_costs)(*point),
@@ -284,9 +284,9 @@ class _Node:
 
         The loops take the pieces of an interval as equally long, with gaps of 1 between them.
         """
-        model, count, control = self.model, len(self.model.pieces), self.after
+        model, count, control = self.model, len(self.model.delays.pieces), self.after
         passed, middle, pace = share, 0.5, 1.0
-        for number, piece in enumerate(model.pieces if count > 1 else ()):
+        for number, piece in enumerate(model.delays.pieces if count > 1 else ()):
             begin = number + number / count
             own = (
                 piece.begin + count * piece.width * (share - begin),
@@ -301,7 +301,7 @@ class _Node:
             control = self.before + passed * (self.after - self.before)
         point = self._point(control, self.rate_length)
         point = point._replace(state=state, time=self.time + passed * self.length)
-        return model.arrived(point, middle), pace
+        return model.delays.arrived(point, middle), pace
 
     def _point(self, control: ca.SX, passed: ca.SX) -> Point:
         """The model's point here. A held input has had the time `passed` for its change."""
@@ -337,7 +337,7 @@ class _Node:
         elif self.integrator:
             state, costs = ca.SX.zeros(model.states.size), model.stage(*point)
             for delay in model.delays.values():
-                state[delay.queue] = model.queue_of(delay, point) - point.state[delay.queue]
+                state[delay.queue] = model.delays.queue_of(delay, point) - point.state[delay.queue]
         else:
             state, _, costs = model.step(*point, self.after)
         # A limit on the first rate is about the time that has really passed.

@@ -100,12 +100,12 @@ class Uncertainty(ABC):
 
     def scenarios(self, problem: Problem) -> dict[str, Array]:
         """Each uncertain quantity's offset in every scenario, in the order of outcomes."""
-        model = model_of(problem)
+        model = model_of(problem, ())
         return by_given(model, scenario_offsets(self, model))
 
     def draw(self, problem: Problem, rng: np.random.Generator) -> dict[str, Array]:
         """One offset by name, uniform over the set. With this, a set is a `noise` to `simulate`."""
-        model = model_of(problem)
+        model = model_of(problem, ())
         region = region_of(self, model)
         return by_given(model, region.offsets(region.draw(rng, 1))[0])
 

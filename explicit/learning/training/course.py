@@ -161,7 +161,7 @@ def joined(lessons: Iterable[Lesson]) -> tuple[Array, Array]:
 
 
 def _measured(model: Model, sensor: Sensor, schedule: Schedule, true: Conditions) -> Conditions:
-    own, queues = np.split(true.state, [model.states.size - model.queued])
+    own, queues = np.split(true.state, [model.states.size - model.delays.size])
     point = Point(own, None, None, None, None, true.time, model.duration)
     seen = read_conditions(model, sensor.read(point, schedule), true.time)
     return replace(seen, state=np.append(seen.state[: len(own)], queues), previous=true.previous)

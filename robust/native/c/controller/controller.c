@@ -9,7 +9,8 @@ static int read_queues(const Memory *last, const pmpc_input *input, Moment *now)
         const int age = queue_ages[i], c = queue_controls[i];
         double given = (double)input->state[UNQUEUED + i];
         valid &= !isinf(given);
-        if (!isfinite(given) && age == 1 && input->has_previous[c]) given = (double)input->previous[c];
+        if (!isfinite(given) && age == 1 && input->has_previous[c])
+            given = (double)input->previous[c];
         if (isfinite(given)) now->past[i] = given;
         if (isnan(now->past[i]))
             now->past[i] = age == 1 ? queue_rests[i] : now->past[i + (age - 1) * queue_strides[i]];

@@ -99,4 +99,5 @@ static int row_at(int limit, int node) {
 
 /* How far an interval has passed, `within` one of its `count` parts. Where a delayed input arrives,
  * a new piece begins and 1 is added, since the moment alone would belong to both. */
-#define SHARE_OF(part, within, count) (((part) + (within)) / (count) + (part) * STEP_PIECES / (count))
+#define SHARE_OF(part, within, count) \
+    (((part) + (within)) / (count) + (part) * STEP_PIECES / (count))

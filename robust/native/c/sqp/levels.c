@@ -1,5 +1,5 @@
-/* From a relaxed optimum to a plan on the levels: round, improve the switches by rollouts, and solve
- * again for the other inputs. */
+/* From a relaxed optimum to a plan on the levels: round, improve the switches by rollouts, and
+ * solve again for the other inputs. */
 
 #define MOST_SWITCHING_PASSES 8
 #define MOST_SWITCHES (200000 / STEPS) /* that are tried in one step */
@@ -7,7 +7,8 @@
 /* Solves for the numbers without levels. */
 static void solve_the_rest(Refiner *r, Attempt *attempt) {
     Horizon *h = &r->sqp.program.horizon;
-    double *lower = r->ends.attempts[0].decision, *upper = r->again.attempts[0].decision; /* spare */
+    /* The ends of the front have served, so their room is free. */
+    double *lower = r->ends.attempts[0].decision, *upper = r->again.attempts[0].decision;
     int is_open = 0;
     memcpy(lower, h->lower, sizeof h->lower);
     memcpy(upper, h->upper, sizeof h->upper);
