@@ -56,6 +56,7 @@ def collect_limits(system: System, constraints: list[Constraint]) -> list[Limit]
     """Every limit of `system` except the bounds of its controls."""
     limits = [
         *_bounds(system, system.states),
+        *_bounds_at_a_free_start(system),
         *_bounds(system, system.algebraics),
         *_bounds(system, system.rates),
     ]
@@ -110,8 +111,17 @@ def _bounds(system: System, group: Group) -> list[Limit]:
     ]
 
 
+def _bounds_at_a_free_start(system: System) -> list[Limit]:
+    """The start itself keeps them as its own, but a scenario adds its offset."""
+    free = [at for where, _ in system.starts.values() for at in range(where.start, where.stop)]
+    return [
+        replace(limit, name=f"{limit.name} at the start", nodes=range(1), state=None, on_path=False)
+        for limit in _bounds(system, system.states)
+        if limit.state in free
+    ]
+
+
 def _bound(system: System, group: Group, index: int) -> Limit:
-    # A free start has the state's bounds as its own.
     is_state = group is system.states
     return Limit(
         f"bound on {group.labels[index]!r}",

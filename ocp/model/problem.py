@@ -151,6 +151,13 @@ class Problem:
         initial
             The initial value when `now` gives none, or `Free` for the solver to choose it then.
         """
+        parts = initial if isinstance(initial, list | tuple) else []
+        if isinstance(initial, ca.SX) or any(isinstance(part, Free | ca.SX) for part in parts):
+            raise TypeError(
+                f"The initial value of {name!r} must be numbers, or one Free. Free(guess, bounds) "
+                "takes lists, in which equal bounds fix a component. To tie the start to a symbol, "
+                "leave it Free and constrain at_start() of the state."
+            )
         if not isinstance(initial, Free):
             return self._add("state", declared(self.statement, name, size, bounds, scale, initial))
         state = declared(self.statement, name, size, bounds, scale)
@@ -330,6 +337,10 @@ class Problem:
         if isinstance(relation, bool | np.bool_):
             raise ValueError(f"{what} is just {relation}: it must compare the problem's symbols.")
         rows = expressions.comparisons(what, self.statement.over_horizon(what, relation))
+        if at == "start":
+            raise ValueError(
+                f"{what} cannot be at='start'. Write it with at_start(x) and at='end'."
+            )
         at = checks.choice("place of a constraint", at, ("path", "stage", "end"))
         if isinstance(soft, bool):
             raise TypeError(f"soft= of {name!r} must be a penalty, such as soft=100, got {soft}.")

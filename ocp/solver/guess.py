@@ -111,8 +111,9 @@ def escapes(situation: Situation, guess: Guess, tried: Sequence[Start]) -> Itera
     """Starts for when those `tried` have failed, the likeliest first."""
 
     def candidates() -> Iterator[Start]:
-        yield read_guess(situation, guess)
+        yield (given := read_guess(situation, guess))
         yield (default := read_guess(situation, None))
+        yield start_from(situation, given.decision)
         for factor in (10.0, 0.1) if situation.model.free_time else ():
             yield start_from(
                 situation, np.append(default.decision[:-1], factor * default.decision[-1])

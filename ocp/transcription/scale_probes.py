@@ -32,6 +32,7 @@ _RUNG, _LONGEST = 8.0, 1e14
 # A gain that ends this far short of doubling a cost comes from a slope that happens to be flat.
 _FLAT = 1e-4
 _MOST_PROBED_ALONE = 32
+_RUNAWAY = 100.0
 
 
 class Sizes(NamedTuple):
@@ -63,27 +64,46 @@ def probe_sizes(situation: Situation, growth: float, deadline: float) -> Sizes:
     # A plan will hold an unstable plant, so what the growth alone adds does not count.
     held = np.exp(-growth / model.steps * np.arange(model.steps + 1))[:, None]
 
-    def reach(change: Array) -> Array:
-        return np.fmax.reduce(
-            np.where(np.isfinite(change), np.abs(change) * held, np.nan), axis=(0, 1)
-        )
+    def reach(found: Trajectory, origin: Array) -> tuple[Array, bool]:
+        """How far the variables get from `origin`, and whether they keep from running away."""
+        change = np.abs(found.variables - origin) * held
+        kept = _nodes_before_a_runaway(found, change, growth)
+        return np.fmax.reduce(change[:, :kept], axis=(0, 1), initial=0), kept > model.steps
 
     controls = model.controls.declared_scale.copy()
     with np.errstate(all="ignore"):
-        spread = reach(rest.variables - rest.variables[:1, :1])
+        spread, stays = reach(rest, rest.variables[:1, :1])
+        # Against a runaway, a move's effect is lost.
+        origin = rest.variables if stays else rest.variables[:, :1]
         for columns in _probed_together(model):
             ladder = _Ladder(situation, rest, columns, deadline)
             length = float(controls[columns].max())
             if np.isnan(length) and ladder.longest > 0:
                 # Where even rest blows up, only a bound tells anything.
                 bound = ladder.longest if ladder.longest < _LONGEST else np.nan
-                controls[columns] = length = ladder.worthwhile() if rest.finite else bound
+                controls[columns] = length = ladder.worthwhile() if rest.finite and stays else bound
             if length * ladder.longest > 0 and time.perf_counter() < deadline:
-                spread = np.fmax(spread, reach(ladder.response(length)))
+                for moved in ladder.moves(length):
+                    spread = np.fmax(spread, reach(moved, origin)[0])
     return Sizes(
         _size(controls, np.abs(rest.plan).max(axis=0)),
         _size(spread, np.abs(rest.variables[:, 0]).max(axis=0)),
     )
+
+
+def _nodes_before_a_runaway(found: Trajectory, change: Array, growth: float) -> int:
+    """All, unless the plant escapes in a way that its first `growth` did not show.
+
+    No plan will go there, and as a scale that size would let any violation pass. So only the first
+    half of the way counts.
+    """
+    finite, nodes = np.isfinite(change).all(axis=(0, 2)), change.shape[1]
+    half = (int(finite.argmin()) + 1) // 2 if not finite.all() else (nodes + 1) // 2
+    if not finite.all():
+        return half
+    early = change[:, :half].max(axis=(0, 1))
+    leaps = ((early > 0) & (change.max(axis=(0, 1)) > _RUNAWAY * early)).any()
+    return half if leaps and Accuracy(found).growth > growth + np.log(_RUNAWAY) else nodes
 
 
 def scales_for(sizes: Sizes, along: Trajectory) -> Scales:
@@ -131,7 +151,7 @@ def _with_those_that_limits_show(moves: Sizes, along: Trajectory) -> Array:
     for column in np.flatnonzero(np.isnan(controls))[:_MOST_PROBED_ALONE]:
         alone = Sizes(1.0 * (np.arange(len(controls)) == column), 0 * moves.variables)
         ratios = _typical_changes(moves, along.duration, along) / _typical_changes(alone, 0, along)
-        controls[column] = np.fmax.reduce(ratios, initial=np.nan)
+        controls[column] = _median(ratios[ratios > 0])
     return controls
 
 
@@ -184,10 +204,6 @@ class _Ladder:
         )
         return length if self._doubles(length) else np.nan
 
-    def response(self, length: float) -> Array:
-        """How far a move changes the variables, (each way's scenarios, node, variable)."""
-        return np.vstack([one.variables - self._rest.variables for one in self._moves(length)])
-
     def _climb(self, length: float, factor: float, goes_on: Callable[[float], bool]) -> float:
         while time.perf_counter() < self._deadline and goes_on(length):
             if (
@@ -197,7 +213,8 @@ class _Ladder:
             length = following
         return length
 
-    def _moves(self, length: float) -> list[Trajectory]:
+    def moves(self, length: float) -> list[Trajectory]:
+        """What a move of that length leads to, each way."""
         actuators, rest = self._situation.actuators, self._rest.decision
         ways = (way for way, room in self._rooms.items() if room > 0)
         moved = (
@@ -213,13 +230,13 @@ class _Ladder:
             return np.append(found.outcomes, found.excess[self._broken])
 
         before = measures(self._rest)
-        changes = np.array([measures(one) for one in self._moves(length)]) - before
+        changes = np.array([measures(one) for one in self.moves(length)]) - before
         return np.where(np.abs(changes) <= _ROUNDING * np.abs(before), 0.0, changes)
 
     def _breaks(self, length: float) -> np.ndarray:
         """For each way, whether it blows up, or breaks a limit that rest is clear of."""
         return np.array(
-            [not one.finite or one.excess[self._clear].any() for one in self._moves(length)]
+            [not one.finite or one.excess[self._clear].any() for one in self.moves(length)]
         )
 
     def _gains(self, length: float) -> Array:
@@ -228,7 +245,7 @@ class _Ladder:
 
     def _gains_by_violating(self, length: float) -> bool:
         """As a peak does that is lowered past what it bounds, unless other controls follow."""
-        ways = zip(self._moves(length), self._gains(length), strict=True)
+        ways = zip(self.moves(length), self._gains(length), strict=True)
         return any(gains.any() and one.violation > self._rest.violation for one, gains in ways)
 
     def _shows(self, length: float) -> bool:

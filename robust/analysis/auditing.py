@@ -11,7 +11,6 @@ from ocp import Problem, Solution, checks, simulate
 from ocp.checks import Array, Numbers
 from ocp.loop import Schedule, score_run, shifted
 from ocp.model import Limit, Model, Now, check_names, model_of, read_problem
-from ocp.solver import whole_plan
 from ocp.transcription import Situation
 
 from ..fronts import read_decisions, rolled_out
@@ -88,8 +87,7 @@ def audit(
 def _in_open_loop(situation: Situation, region: Region, subject: Any, offsets: Array) -> Sampled:
     model = situation.model
     duration = getattr(subject, "duration", None) if model.free_time else None
-    plan = whole_plan(model, subject) if hasattr(subject, "plan") else subject
-    decisions = read_decisions(situation, plan, duration)
+    decisions = read_decisions(situation, subject, duration)
     if len(decisions) != 1:
         raise ValueError(f"An audit takes one plan, got {len(decisions)}.")
     (found,) = rolled_out("audit", situation, decisions)

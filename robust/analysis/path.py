@@ -60,8 +60,8 @@ def reference_path(
     iterations = checks.integer("iterations", iterations, most=1000)
     situation = read_situation(problem, uncertainty, now, time)
     # A model keeps the solvers built for it, so these go with a copy that is then dropped.
-    situation = replace(situation, model=Model(problem.statement))
-    model = situation.model
+    model = Model(problem.statement, free_starts=tuple(situation.model.starts))
+    situation = replace(situation, model=model)
     situation = Tuner(model, method).foresee(situation)[0]
     start = read_guess(situation, guess)
     aim = Aim(read_preference(model, preference), Frame.read(model, reference, scales))

@@ -19,6 +19,7 @@ from ocp.solver import (
     Tuner,
     difficulty,
     read_options,
+    whole_plan,
     worst_violations,
 )
 from ocp.transcription import Method, Situation, Trajectory
@@ -135,8 +136,8 @@ def evaluate(
 ) -> Front:
     """The outcomes of given `plans`, (entry, step, control), or of one, (step, control).
 
-    The plans are taken as they are, also outside the controls' bounds. A problem with a free
-    horizon needs their `durations`.
+    A solution or a step stands for its plan, with its variables. The plans are taken as they are,
+    also outside the controls' bounds. A problem with a free horizon needs their `durations`.
     """
     situation = read_situation(problem, uncertainty, now, time)
     return _front(rolled_out("evaluate", situation, read_decisions(situation, plans, durations)))
@@ -157,7 +158,10 @@ def rolled_out(caller: str, situation: Situation, decisions: Array) -> list[Traj
 
 def read_decisions(situation: Situation, plans: ArrayLike, durations: ArrayLike | None) -> Array:
     """A row for each of the user's `plans`. With one control, its axis may be left out."""
-    model, array = situation.model, checks.numeric("plans", plans)
+    model = situation.model
+    if hasattr(plans, "plan"):
+        plans = whole_plan(model, plans)
+    array = checks.numeric("plans", plans)
     if model.controls.size == 1 and array.shape[-2:] != model.plan_shape:
         array = array[..., None]
     if array.shape[-2:] != model.plan_shape or array.ndim > 3 or not array.size:

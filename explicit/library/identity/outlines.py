@@ -51,17 +51,16 @@ def skeleton(stored: dict[str, Any]) -> Model:
     for name, size in stored["states"][: len(stored["states"]) - len(delays)]:
         problem.dynamics(**{name: 0 * problem.state(name, size=size)})
     for name, size in stored["controls"]:
-        moves = stored.get("moves", {}).get(name)
+        moves, levels = (stored.get(key, {}).get(name) for key in ("moves", "levels"))
+        # Beside linear inputs, only a variable can have levels. All after it are variables too.
+        if problem.statement.names("variable") or (levels and stored["inputs"] == "linear"):
+            problem.variable(name, size=size, levels=levels)
+            continue
         if moves is not None:
             is_count = moves[-1] == len(moves) - 1
             moves = len(moves) if is_count else np.diff(moves, append=steps).tolist()
-        problem.control(
-            name,
-            size=size,
-            moves=moves,
-            levels=stored.get("levels", {}).get(name),
-            delay=delays.get(name, 0) * horizon / steps,
-        )
+        delay = delays.get(name, 0) * horizon / steps
+        problem.control(name, size=size, moves=moves, levels=levels, delay=delay)
     for name, size in stored["parameters"]:
         problem.parameter(name, size=size)
     for name, sense in stored["objectives"]:

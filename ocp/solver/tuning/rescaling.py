@@ -16,6 +16,7 @@ _CHANGED_SIZE, _CHANGED_SCALE = 100.0, 30.0
 # They are also measured before a solve, if a state is this many scales from where they last were,
 # or a parameter this many times farther than it has been.
 _FAR, _NEWLY_VARIED = 100.0, 10.0
+_LOOSEST = 100.0
 _NO_COST = 1e-150
 
 
@@ -79,6 +80,9 @@ class Measured:
             sizes = Sizes(*map(_widened, sizes, shown))
         along = held_still(situation) if failed else found
         scales = scales_for(sizes.at_least(least), along)
+        if max(part.max(initial=0) for part in scales[1:]) > _LOOSEST:
+            shown = Sizes.of(along, situation.actuators.at_rest())
+            scales = _no_looser(scales, scales_for(shown.at_least(least), along))
         return Measured(scales, least, situation.conditions, 0 * self.varied, seen=seen)
 
     def unsurprising(self) -> list[Array]:
@@ -107,6 +111,16 @@ class Measured:
         either_way = len(old) if failed else len(used.controls)
         too_small = (new > _CHANGED_SCALE * old)[:either_way]
         return bool(too_small.any() or (old > _CHANGED_SCALE * new).any())
+
+
+def _no_looser(probed: Scales, own: Scales) -> Scales:
+    """Scales that are tolerances too give way to a plan's `own`, if they are far above those.
+
+    A probe may have gone where no plan does. They stay at 1 or more, since a plan may be at rest.
+    """
+    floors = (np.maximum(part, 1.0) for part in own[1:])
+    parts = zip(probed[1:], floors, strict=True)
+    return Scales(probed.controls, *(np.where(a > _LOOSEST * b, b, a) for a, b in parts))
 
 
 def _up_to_one(sizes: Sizes) -> Sizes:

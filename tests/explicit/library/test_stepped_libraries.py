@@ -19,7 +19,7 @@ from explicit import (
     build_library,
     export_c,
 )
-from ocp import simulate
+from ocp import Problem, simulate
 
 STORED = Path(__file__).parents[1] / "format-4.h5"
 SWITCHED = Oscillator(moves=(1, 1, 2, 4), levels=(-0.6, 0, 0.2, 0.6), delay=0.1)
@@ -95,3 +95,12 @@ def test_the_hybrid_is_no_worse_than_its_library(solver):
         assert refined.success
         assert set(refined.plan.ravel()) <= set(SWITCHED.levels)
         assert refined.worst_case["cost"] <= looked_up.worst_case["cost"] + 1e-9
+
+
+def test_a_variable_with_levels_is_stored_beside_linear_inputs():
+    problem = Problem(horizon=1.0, steps=2, inputs="linear")
+    gear, u = problem.variable("gear", levels=[1, 2, 3]), problem.control("u", bounds=(0, 1))
+    problem.minimize("miss", running=(gear * u - problem.parameter("pace")) ** 2 + 0.01 * gear)
+    library = build_library(problem, None, Grid(pace=[0.5, 2.8]), size=1, progress=False)
+    mpc = ExplicitMPC(problem, library)
+    assert [mpc.step({"pace": pace})["gear"][0] for pace in (0.5, 2.8)] == [1, 3]

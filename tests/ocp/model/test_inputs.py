@@ -143,6 +143,8 @@ MISTAKES = {
     "one known length": lambda: control(Problem(times=UNEVEN), delay=0.1),
     "whole steps of 1": lambda: control(Problem(steps=4, discrete=True), delay=0.5),
     "the limit is 200": lambda: control(Problem(1.0, 1000), delay=0.5),
+    "or one Free": lambda: Problem().state("x", size=2, initial=[0, Free()]),
+    "Write it with at_start": lambda: (p := Problem()).constraint("c", control(p) <= 1, at="start"),
     "each of the last 3 steps": lambda: solve(Oscillator(delay=0.6).problem(), {"u": [1, 2]}),
 }
 

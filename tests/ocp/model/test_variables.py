@@ -7,6 +7,7 @@ import pytest
 from explicit import Evolution
 from ocp import Free, Problem, simulate, solve
 from robust import Box, RobustMPC, audit, efficient_set, evaluate, solve_minmax
+from robust.analysis import reference_path
 
 METHODS = ("single_shooting", "multiple_shooting", "collocation")
 
@@ -132,3 +133,43 @@ def test_a_front_has_a_column_for_what_else_was_chosen(search):
     start, push = front.plans[:, 0, 1], front.plans[:, :, 0].mean(axis=1)
     assert start == pytest.approx(0.5 - push, abs=0.1)
     assert evaluate(problem, None, None, front.plans).outcomes == pytest.approx(front.outcomes)
+
+
+def test_a_free_start_keeps_its_bound_in_every_scenario():
+    problem = Problem(horizon=1.0, steps=4)
+    x = problem.state("x", bounds=(None, 1), initial=Free(0.0))
+    problem.dynamics(x=-x)
+    problem.maximize("area", running=x)
+    solution = solve_minmax(problem, noise := Box(x=(-0.1, 0.1)))
+    assert solution["x"][0] == pytest.approx(0.9)
+    assert evaluate(problem, noise, None, solution).outcomes[0] == pytest.approx(solution.outcomes)
+    assert reference_path(drifting(), noise, None).converged
+
+
+@pytest.mark.parametrize("bounds", [None, (-1e6, 1e6)])
+def test_the_minimax_cubic_is_chebyshevs_whatever_bounds_it_does_not_reach(bounds):
+    problem, nodes = Problem(), np.cos(np.linspace(0, np.pi, 13))
+    weights, error = problem.variable("weights", size=4, bounds=bounds), problem.variable("error")
+    misses = nodes**4 - np.vander(nodes, 4) @ weights
+    problem.constraint("band", ca.vertcat(misses <= error, -misses <= error))
+    problem.minimize("error", terminal=error)
+    assert solve(problem)["weights"] == pytest.approx([0, 1, 0, -0.125], abs=1e-6)
+
+
+def test_blasius_boundary_layer_has_its_published_shear():
+    problem = Problem(horizon=10.0, steps=40)
+    f, speed = problem.state("f", initial=0), problem.state("speed", initial=0)
+    shear = problem.state("shear", initial=Free(0.0))
+    problem.dynamics(f=speed, speed=shear, shear=-f * shear / 2)
+    problem.constraint("far", speed == 1, at="end")
+    problem.minimize("nothing", terminal=0)
+    assert solve(problem)["shear"][0] == pytest.approx(0.332057, abs=2e-6)
+
+
+def test_an_unstable_limit_cycle_has_van_der_pols_period():
+    problem = Problem(horizon=Free(6.5, (3, 10)), steps=40)
+    x, v = problem.state("x", initial=Free(2.0, (1, 3))), problem.state("v", initial=0)
+    problem.dynamics(x=v, v=(x**2 - 1) * v - x)
+    problem.constraint("cycle", [x == problem.at_start(x), v == 0], at="end")
+    problem.minimize("nothing", terminal=0)
+    assert solve(problem).duration == pytest.approx(6.663287, rel=1e-4)
