@@ -186,3 +186,15 @@ def test_the_minmax_plan_survives_any_spelling(kind, objectives, method, seed, s
     assert step.success
     assert_same_plan(solution.plan / spelling.control, right)
     assert_same_plan(step.plan / spelling.control, right)
+
+
+def test_a_valve_that_is_best_left_shut_does_not_spoil_small_units():
+    def cost(unit):
+        tank = Problem(horizon=4.0, steps=8)
+        level, feed = tank.state("level", initial=0), tank.control("feed", bounds=(0, 2 * unit))
+        drain = tank.control("drain", bounds=(0, 0.3 * unit)) / unit
+        tank.dynamics(level=feed / unit - drain - 0.8 - 0.3 * level)
+        tank.minimize("cost", running=(level - 1) ** 2 + 0.05 * feed / unit + 0.5 * drain**2)
+        return solve(tank).objectives["cost"]
+
+    assert cost(1e-9) == pytest.approx(cost(1.0), rel=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ocp.checks import Array
 from ocp.model import Model, Point, foreign_symbols, stack
-from ocp.transcription import Scales
+from ocp.transcription import PlanRules, Scales
 from robust.uncertainty import Region
 
 from ..library import Domain, Grid, control_range, random_plan, situation_at
@@ -56,11 +56,15 @@ def require_invariance(domain: Domain, region: Region, scales: Scales) -> None:
             or _constraints(model, *to_the_bounds)
             or _equations(domain, now, *further)
             or _uncertainty(domain, now, region, rng)
+            or _moves_and_levels(domain, now, rng)
         )
         if fault:
+            queues = model.states.labels[states - model.delays.size :]
+            names = ", ".join(dict.fromkeys(repr(one.partition("[")[0]) for one in queues))
+            past = f" Past inputs are states, and turn with their control: {names}." * bool(names)
             raise ValueError(
                 f"The symmetry ({reduction.stored['text']}) does not hold for {fault}. "
-                "Check the names in it, or do without it."
+                f"Check the names in it, or do without it.{past}"
             )
 
 
@@ -196,6 +200,24 @@ def _constraints(model: Model, actual: _Observed, image: _Observed) -> str:
     escaped = ~actual.within_bounds[allowed & image.within_bounds.all(axis=1)].all(axis=0)
     label = model.controls.labels[escaped.argmax()]
     return f"the constraints: the bound on {label!r}" * bool(escaped.any())
+
+
+def _moves_and_levels(domain: Domain, now: Array, rng: np.random.Generator) -> str:
+    """A plan that keeps them must still do so once it is turned to fit `now`."""
+    model, sources = domain.model, PlanRules.of(domain.model).sources[: domain.model.plan_size]
+    for _ in range(_POINTS if model.levels or model.held.any() else 0):
+        drawn = rng.normal(size=model.plan_shape)
+        for column, levels in model.levels.items():
+            drawn[:, column] = rng.choice(levels, len(drawn))
+        flat = domain.reduction.restore(now, drawn.ravel()[sources])
+        plan = flat.reshape(model.plan_shape)
+        if (moved := _differs(plan, flat[sources].reshape(plan.shape))).any():
+            return f"the moves of {model.controls.labels[moved.argmax()]!r}"
+        for column, levels in model.levels.items():
+            misses = np.abs(plan[:, column, None] - levels).min(axis=1)
+            if (misses > _TOLERANCE * np.ptp(levels)).any():
+                return f"the levels of {model.controls.labels[column]!r}"
+    return ""
 
 
 def _uncertainty(domain: Domain, now: Array, region: Region, rng: np.random.Generator) -> str:

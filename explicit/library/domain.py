@@ -35,6 +35,12 @@ class Domain:
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be a Grid, such as Grid(x=[-1, 0, 1]), got {grid!r}.")
         givens = model.givens
+        for name in model.delays.keys() & {
+            *grid.axes,
+            *(fixed if isinstance(fixed, Mapping) else ()),
+        }:
+            queue = ", ".join(map(repr, givens.labels[model.delays[name].queue]))
+            raise ValueError(f"In a library, the past inputs of {name!r} are called {queue}.")
         for name in grid.axes:
             if name in givens and name not in givens.labels:
                 raise ValueError(

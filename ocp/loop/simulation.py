@@ -22,6 +22,7 @@ from ..model import (
     stack,
 )
 from ..solver import whole_plan
+from ..transcription import require_reachable_levels
 from .arrival import Arrival
 from .observer import AnyEstimator
 from .plant import ModelPlant, PlantFunction, UserPlant
@@ -95,6 +96,7 @@ def simulate(
     with passing_signals():
         # A point's duration is its step's length times the steps, as it is with a free horizon.
         span = None if period is None else model.steps * _read_period(model, period, apply)
+        require_reachable_levels(planned, span / model.steps if span else planned.first_step)
     if duration * model.steps / (span or model.duration) > MAX_ROWS:
         raise ValueError(f"A run may have {MAX_ROWS:,} steps at most: shorten the duration.")
     believed, true = Schedule(model, now), Schedule(model, {**now, **differences})

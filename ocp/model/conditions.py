@@ -114,7 +114,9 @@ def read_given(model: Model, now: Now, time: float) -> Conditions:
 def _past_inputs(name: str, delay: Delay, value: Signal) -> Array:
     """(step, component): the last input alone, or all that are still on their way."""
     what, count = f"The past input {name!r}", delay.steps
-    rows = checks.numeric(what, value)
+    table: Any = value
+    is_over_time = checks.is_pandas(table) and table.index.inferred_type != "string"
+    rows = checks.numeric(what, table.sort_index() if is_over_time else value)
     if rows.ndim == 0 or rows.shape in ((delay.size,), (delay.size, 1)):
         return checks.vector(what, value, delay.size, name=name)[None]
     rows = rows[:, None] if rows.ndim == 1 and delay.size == 1 else rows

@@ -17,6 +17,8 @@ _ADVICE = {
     "Maximum_Iterations_Exceeded": "Give a better guess=, try another method=, or raise "
     "options={'max_iter': ...}.",
     "Diverging_Iterates": "The cost seems unbounded: bound the controls, or check the signs.",
+    "Infeasible_Problem_Detected": "Check that a control's bounds, its rate bounds and its last "
+    "input leave room for each other, or give a better guess=.",
     OUT_OF_TIME: "Allow more time, or use fewer steps or scenarios.",
 }
 _GENERAL_ADVICE = (

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import casadi as ca
@@ -37,6 +38,7 @@ _FARTHER_THAN_THE_MISS = 10.0
 _NEAR_MISS = 1e-3
 # Of a search among levels: in a single solve, and in a controller.
 _MOST_NODES = {False: 5000, True: 200}
+_LONGEST_SEARCH = 60.0
 
 
 class _Rated(NamedTuple):
@@ -100,15 +102,17 @@ class Solver:
         """
         if not task.situation.model.levels:
             return self._solve_relaxed(task, starts)
-        solves = self._solve_relaxed, self.run, self._search_levels
+        solves = self._solve_relaxed, partial(self.run, way=Way.WARM), self._search_levels
         return LevelSolver(*solves, not self._repeated or NODE_LIMIT in self._options)(task, starts)
 
     def _search_levels(self, task: Task, start: Start, known: Attempt | None) -> Attempt:
         starts = [start, *([Start.at(known.trajectory)] if known else [])]
         nodes = int(self._options.get(NODE_LIMIT, _MOST_NODES[self._repeated]))
-        data = _data(task.situation, task.settings)
+        data, deadline = _data(task.situation, task.settings), task.deadline
+        if NODE_LIMIT not in self._options:
+            deadline = min(deadline, time.perf_counter() + _LONGEST_SEARCH)
         return self._nlp(task.situation).search_levels(
-            task.situation, data, starts, nodes, task.deadline
+            task.situation, data, starts, nodes, deadline
         )
 
     def _solve_relaxed(self, task: Task, starts: Sequence[Start]) -> Attempt:

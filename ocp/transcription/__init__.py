@@ -1,7 +1,13 @@
 """A model over its horizon and scenarios: as a nonlinear program, and as numbers."""
 
 from .accuracy import LITTLE_GROWTH, Accuracy, points_along, transient_weight
-from .actuators import OUT_OF_REACH, Actuators, bounds_evaluator, bounds_function
+from .actuators import (
+    OUT_OF_REACH,
+    Actuators,
+    bounds_evaluator,
+    bounds_function,
+    require_reachable_levels,
+)
 from .between_nodes import violation_between_nodes
 from .goal_program import Goal, Structure, Transcription
 from .horizon import Horizon, Integration, Layout, quickest_to_build
@@ -45,6 +51,7 @@ __all__ = [
     "probe_sizes",
     "quickest_to_build",
     "read_method",
+    "require_reachable_levels",
     "scales_for",
     "transient_weight",
     "typical_conditions",

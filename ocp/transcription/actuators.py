@@ -77,6 +77,21 @@ class Actuators:
         return self.rules.admit(decision, self.room, relaxed=relaxed)
 
 
+def require_reachable_levels(model: Model, period: float) -> None:
+    """Refuse a loop so fast that its plans would put off for ever a switch that they rely on."""
+    longest = model.duration / model.steps * model.rate_stretches.max() * (1 + 1e-9)
+    for column, levels in model.levels.items():
+        sides = (side[column] for side in (model.rates.lower, model.rates.upper))
+        rates = [abs(float(side)) for side in sides if side.is_constant() and not side.is_zero()]
+        for needed in np.outer(np.diff(levels), np.reciprocal(rates)).ravel():
+            if period * (1 + 1e-9) < needed <= longest:
+                raise ValueError(
+                    f"Within its rate bounds {model.controls.labels[column]!r} takes {needed:g} to "
+                    f"switch between two levels, but the loop decides anew every {period:g}, so it "
+                    "never would. Lengthen the first step or the period, or drop the rate bounds."
+                )
+
+
 def bounds_evaluator(model: Model, layout: Layout) -> Buffered:
     return model.built_once(("bounds", layout), lambda: Buffered(bounds_function(model, layout)))
 
@@ -102,7 +117,13 @@ def _require_ordered(group: Group, lower: Array, upper: Array) -> None:
     if not (ordered := lower <= upper).all():
         at = int(np.argmin(ordered))
         step, component = divmod(at, group.size)
+        label = group.labels[component]
+        if any(one.levels is not None and label.partition("[")[0] == one.name for one in group):
+            raise ValueError(
+                f"No level of {label!r} lies within its bounds at step {step}. Check the "
+                "parameters that they depend on."
+            )
         raise ValueError(
-            f"The bounds of {group.labels[component]!r} are crossed at step {step}: lower "
+            f"The bounds of {label!r} are crossed at step {step}: lower "
             f"{lower[at]:g}, upper {upper[at]:g}. Check the parameters that they depend on."
         )

@@ -202,7 +202,8 @@ class _Ladder:
         length = self._climb(
             length, _RUNG, lambda at: bool(self._rest.outcomes.any()) and not self._doubles(at)
         )
-        return length if self._doubles(length) else np.nan
+        # The scale 1, which stands in for an unknown one, would dwarf a narrow range.
+        return length if self._doubles(length) else self.longest if self.longest < 1 else np.nan
 
     def _climb(self, length: float, factor: float, goes_on: Callable[[float], bool]) -> float:
         while time.perf_counter() < self._deadline and goes_on(length):

@@ -78,6 +78,11 @@ def audit(
     else:
         if duration is not None or apply != 1:
             raise ValueError("duration= and apply= are for auditing a controller, not a plan.")
+        for name in model.delays.keys() - check_names(model, now).keys():
+            if isinstance(subject, Step):
+                raise ValueError(
+                    f"A step depends on the past inputs of {name!r}: give them in `now`."
+                )
         situation = read_situation(problem, None, now, 0.0)
         nominal = solve_minmax(problem, None, now, preference=preference)
         results = [_in_open_loop(situation, region, one, offsets) for one in (subject, nominal)]

@@ -137,7 +137,7 @@ def evaluate(
     """The outcomes of given `plans`, (entry, step, control), or of one, (step, control).
 
     A solution or a step stands for its plan, with its variables. The plans are taken as they are,
-    also outside the controls' bounds. A problem with a free horizon needs their `durations`.
+    also off the controls' bounds, moves and levels. With a free horizon, give their `durations`.
     """
     situation = read_situation(problem, uncertainty, now, time)
     return _front(rolled_out("evaluate", situation, read_decisions(situation, plans, durations)))

@@ -23,6 +23,7 @@ from ocp.solver import Signals, Start, Tuner, by_objective, describe_choices, pl
 from ocp.transcription import (
     Situation,
     Trajectory,
+    require_reachable_levels,
     typical_conditions,
 )
 
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 _ON_LEVELS = {
     "rounded": "; relaxed, rounded to the levels, and solved again",
-    "best found": "; relaxed, rounded to the levels, and searched up to the node limit",
+    "best found": "; relaxed, rounded to the levels, and searched up to a limit of nodes or time",
 }
 
 
@@ -159,6 +160,7 @@ class Controller(ABC):
         time_limit: float | None = None,
     ) -> None:
         self._problem, self._offsets, model = problem, offsets, self._first_model(problem)
+        require_reachable_levels(model, model.first_step)
         self.setup = Setup(
             model,
             self._read_preference(model, preference),

@@ -92,6 +92,7 @@ def outline_difference(model: Model, description: dict[str, Any]) -> str:
     for key in (*stated, *OPTIONAL_OUTLINE):
         if stored.get(key) != (own := stated.get(key)):
             detail = "" if key == "constraints" else f" ({stored.get(key)} there, {own} here)"
+            detail += ", counted in steps" * (key == "delays")
             return f"the {key} differ{'s' * (not key.endswith('s'))}{detail}"
     if "integration" in description:
         used = Scheme(**description["integration"]["used"])

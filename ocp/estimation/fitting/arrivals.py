@@ -1,5 +1,7 @@
 """The delayed inputs of a log, as they reach the plant."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from ...checks import Array
@@ -34,6 +36,11 @@ def arriving(model: Model, times: Array, controls: Array, before: dict[str, Arra
         rows = np.searchsorted(times, times - (1 - 2 * _SAME_TIME) * delay, side="right")
         queues.append(np.tile(sent[rows], own.steps))
     return np.hstack([np.empty((len(times), 0)), *queues])
+
+
+def longest_delay(model: Model, known: Container[str]) -> float:
+    """Of the controls whose past is not `known`."""
+    return max((delay for name, delay in _in_time(model).items() if name not in known), default=0.0)
 
 
 def _in_time(model: Model) -> dict[str, float]:

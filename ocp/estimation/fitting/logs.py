@@ -10,7 +10,7 @@ from ...checks import Array
 from ...model import Group, Model, Now, Point, check_names, depends, stack
 from ..outputs import Outputs
 from ..unknowns import Unknowns
-from .arrivals import arriving, with_arrivals
+from .arrivals import arriving, longest_delay, with_arrivals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +37,10 @@ def read_log(what: str, data: Any, known: Now, unknowns: Unknowns, outputs: Outp
     known = dict(check_names(model, known, "known", kind="name in known"))
     for name in known.keys() & unknowns.parameters.slices.keys():
         raise ValueError(f"{name!r} is to be fitted, so it is not known. Give it in guess=.")
+    for name in known.keys() & set(model.hidden):
+        raise ValueError(
+            f"known cannot take {name!r}. Begin the log with rows of past inputs and no outputs."
+        )
     equations = stack([model.derivatives, model.residuals, outputs.group.symbols])
     used = Point(*(depends(equations, field).any(axis=0) for field in model.point))
     if used.duration.any():
@@ -60,6 +64,9 @@ def read_log(what: str, data: Any, known: Now, unknowns: Unknowns, outputs: Outp
     controls = signals(model.controls, "input", used.control | used.rate)
     parameters = signals(model.parameters, "parameter", used.parameter)
     measured = np.column_stack([_column(what, "output", table, n) for n in outputs.group.labels])
+    if np.isnan(initial).all():
+        # The initial state then makes up for past inputs that are not known.
+        measured[times < times[0] + longest_delay(model, before)] = np.nan
     if np.isnan(measured).all():
         raise ValueError(f"{what} has no measurement: its outputs are missing in every row.")
     times, held, logged = (

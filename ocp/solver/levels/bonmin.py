@@ -25,7 +25,7 @@ _OPTIONS = {
     "cutoff_decr": 1e-8,
     # Rounding has given a first plan, and this one's own search knows no limit.
     "heuristic_dive_MIP_fractional": "no",
-    "nlp_failure_behavior": "fathom",
+    "max_iter": 300,
     "mumps_pivtol": 1e-2,
 }
 _STATUSES = {"SUCCESS": CONVERGED[0], "INFEASIBLE": EXHAUSTED}

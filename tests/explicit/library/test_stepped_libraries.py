@@ -15,6 +15,7 @@ from explicit import (
     HybridMPC,
     Library,
     LibraryError,
+    Mirror,
     RandomSearch,
     build_library,
     export_c,
@@ -104,3 +105,22 @@ def test_a_variable_with_levels_is_stored_beside_linear_inputs():
     library = build_library(problem, None, Grid(pace=[0.5, 2.8]), size=1, progress=False)
     mpc = ExplicitMPC(problem, library)
     assert [mpc.step({"pace": pace})["gear"][0] for pace in (0.5, 2.8)] == [1, 3]
+
+
+def test_a_symmetry_must_keep_the_levels_and_turn_the_past_inputs():
+    def mirrored(*names, fixed=None, **actuator):
+        problem = Problem(horizon=1.0, steps=4)
+        x, u = problem.state("x"), problem.control("u", bounds=(-1, 1), **actuator)
+        problem.dynamics(x=u)
+        problem.minimize("cost", running=x**2 + u**2)
+        options = {"symmetry": Mirror(*names), "fixed": fixed, "progress": False}
+        return build_library(problem, None, Grid(x=[0, 1]), **options)
+
+    with pytest.raises(ValueError, match="does not hold for the levels of 'u'"):
+        mirrored("x", "u", levels=(-1, 0.3, 1))
+    with pytest.raises(ValueError, match="turn with their control: 'u_past'"):
+        mirrored("x", "u", delay=0.3, fixed={"u_past": 0})
+    library = mirrored("x", "u", "u_past", delay=0.3, fixed={"u_past": 0}, levels=(-1, 0, 1))
+    assert library.front({"x": -1.0}).plans[0, 0] == 1
+    with pytest.raises(ValueError, match="past inputs of 'u' are called 'u_past'"):
+        built(SWITCHED, STATES, fixed={"u": 0})

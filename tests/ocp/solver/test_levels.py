@@ -64,6 +64,8 @@ def test_hard_limits_rate_bounds_and_a_lockout_are_kept(capfd):
     cap = problem.parameter("cap")
     u = problem.control("u", levels=range(9), bounds=(None, cap), rate_bounds=(-9, 2.5))
     problem.maximize("flow", running=u)
+    with pytest.raises(ValueError, match="No level of 'u' lies within its bounds at step 1"):
+        solve(problem, {"cap": [9, -0.5, 9, 9]})
     assert solve(problem, {"u": 0, "cap": [9, 9, 1.7, 9]})["u"].tolist() == [2, 4, 1, 3]
 
 
@@ -146,3 +148,22 @@ def test_ctrl_c_ends_a_search_and_still_works_after_it():
         with pytest.raises(KeyboardInterrupt):
             solve(room(60), options={"node_limit": 10**6})
         timer.join()
+
+
+def test_a_loop_too_fast_for_any_switch_is_refused():
+    def thruster(**timing):
+        problem = Problem(**timing)
+        x, u = (
+            problem.state("x", initial=1),
+            problem.control("u", levels=(-1, 0), rate_bounds=(-8, 8)),
+        )
+        problem.dynamics(x=u)
+        problem.minimize("cost", running=x**2)
+        return problem
+
+    with pytest.raises(ValueError, match=r"takes 0\.125 to switch"):
+        RobustMPC(thruster(times=[0, 0.1, 0.3, 0.6]))
+    mpc = RobustMPC(thruster(horizon=0.6, steps=3))
+    with pytest.raises(ValueError, match=r"every 0\.1,"):
+        simulate(mpc, {"u": 0}, period=0.1)
+    assert simulate(mpc, {"u": 0}, 0.25, period=0.125)["u"].tolist() == [-1, -1]

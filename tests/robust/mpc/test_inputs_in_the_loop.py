@@ -71,6 +71,8 @@ def test_a_controller_remembers_its_inputs_unless_it_is_told_better(solver):
     assert on_their_way({"wanted": 6.0}, time=5.0) == pytest.approx(755, abs=1e-3)
     assert on_their_way({"wanted": 1.0}, time=5.5) == pytest.approx(655.5, abs=1e-3)
     assert on_their_way({"wanted": 1.0, "u": [9, 3, 2, 1]}) == pytest.approx(321)
+    newest_first = pd.Series([1.0, 2, 3], index=[-1.0, -2, -3])
+    assert on_their_way({"wanted": 1.0, "u": newest_first}) == pytest.approx(321)
     mpc.reset()
     assert on_their_way({"wanted": 1.0, "u": 2.0}) == pytest.approx(222)
 
@@ -103,6 +105,8 @@ def test_an_audit_of_a_delayed_controller_costs_what_its_run_does():
     found = audit(problem, Box(gain=(-1e-9, 1e-9)), None, mpc, samples=1)
     cost = (DELAYED.follow(simulate(mpc)["u"])[1] ** 2).sum()
     assert found.outcomes[0, 0] == pytest.approx(cost, rel=1e-4)
+    with pytest.raises(ValueError, match="depends on the past inputs"):
+        audit(problem, Box(gain=(-0.1, 0.1)), None, mpc.step())
     with pytest.raises(ValueError, match="one delayed input for each step"):
         simulate(mpc, period=0.1)
 
@@ -147,4 +151,6 @@ def test_a_fit_delays_the_inputs_of_an_uneven_log(delay):
         known={"u": 0.2} if delay else None,
         measurement_noise=1e-3,
     )
+    assert found.parameters["gain"] == pytest.approx(1.3, abs=np.sqrt(found.covariance[0, 0]) / 3)
+    found = fit(problem, log[7:], outputs, parameters=["gain"], measurement_noise=1e-3)
     assert found.parameters["gain"] == pytest.approx(1.3, abs=np.sqrt(found.covariance[0, 0]) / 3)
