@@ -9,15 +9,11 @@ from ocp import simulate
 from scenarios import building
 
 
-def day(preference, forecast):
-    now = {**building.START, **forecast}
-    return simulate(building.controller(), now, 12.0, preference=preference)
-
-
 def test_comfort_is_traded_for_cost_and_the_heat_arrives_late():
     forecast, scores = building.forecast(), []
+    mpc, now = building.controller(solver="native"), {**building.START, **forecast}
     for preference in ((0.9, 0.1), (0.1, 0.9)):
-        run = day(preference, forecast)
+        run = simulate(mpc, now, 12.0, preference=preference)
         assert run.success
         assert set(run["on"]) == {0, 1}
         cold = np.maximum(run.parameters["wanted"] - run["room"], 0)
@@ -25,8 +21,10 @@ def test_comfort_is_traded_for_cost_and_the_heat_arrives_late():
     assert scores[0][0] < scores[1][0] / 2
     assert scores[0][1] > 1.1 * scores[1][1]
 
+    hours = list(forecast.itertuples())
+
     def slopes(t, x):
-        weather = forecast.iloc[int(t)]
+        weather = hours[int(t)]
         on = run["on"][int(2 * (t - 1 / 3))] if t >= 1 / 3 else 0
         heat, rising = (3 + 0.06 * weather.outside) * 2.5 * on, x[1] - x[0]
         return [(rising + weather.sun - 0.2 * (x[0] - weather.outside)) / 2, (heat - rising) / 6]

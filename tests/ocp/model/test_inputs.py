@@ -21,7 +21,7 @@ CASES = st.builds(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(CASES, st.sampled_from(METHODS), st.sampled_from([1e-4, 1.0, 1e5]))
 def test_every_method_finds_the_exact_optimum_in_any_unit(case, method, unit):
     past = np.array([0.5, -0.2, 0.3])

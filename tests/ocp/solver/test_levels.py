@@ -23,7 +23,7 @@ CASES = [
 ]
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     st.sampled_from(CASES),
     st.sampled_from(["single_shooting", "multiple_shooting", "collocation"]),

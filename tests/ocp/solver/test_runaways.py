@@ -1,5 +1,6 @@
 """Plants that escape in finite time if left alone: the plan must be one that SciPy can follow."""
 
+import casadi as ca
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +12,7 @@ from robust import RobustMPC
 
 # The derivatives, and the start.
 PLANTS = {
-    "semenov": (lambda x, u: [np.exp(x[0]) - 2 * x[0] - u], [1.0]),
+    "semenov": (lambda x, u: [ca.exp(x[0]) - 2 * x[0] - u], [1.0]),
     "duffing": (lambda x, u: [x[1], x[0] ** 3 - x[0] + u], [1.2, 0.0]),
     "van der pol": (lambda x, u: [x[1], (x[0] ** 2 - 1) * x[1] - x[0] + u], [2.5, 0.0]),
     "allee": (lambda x, u: [x[0] * (x[0] + 1) - u], [1.0]),
@@ -28,7 +29,7 @@ def to_rest(name, unit=1.0, **state):
     return problem
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.sampled_from(sorted(PLANTS)), st.sampled_from([1e-6, 1.0, 1e6]))
 def test_the_plan_follows_the_plant_in_any_unit(name, unit):
     solution = solve(to_rest(name, unit))

@@ -22,8 +22,8 @@ SLOW = pytest.mark.slow
     ("solver", "method", "integrator"),
     [
         ("ipopt", None, WRITTEN_OUT),
-        ("native", "multiple_shooting", LOOPED),
-        pytest.param("native", "single_shooting", WRITTEN_OUT, marks=SLOW),
+        ("native", "single_shooting", WRITTEN_OUT),
+        pytest.param("native", "multiple_shooting", LOOPED, marks=SLOW),
         pytest.param("native", "multiple_shooting", WRITTEN_OUT, marks=SLOW),
         pytest.param("native", "single_shooting", IMPLICIT, marks=SLOW),
         pytest.param("native", "multiple_shooting", IMPLICIT, marks=SLOW),
