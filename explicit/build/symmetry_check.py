@@ -59,7 +59,7 @@ def require_invariance(domain: Domain, region: Region, scales: Scales) -> None:
             or _moves_and_levels(domain, now, rng)
         )
         if fault:
-            queues = model.states.labels[states - model.delays.size :]
+            queues = model.states.labels[model.delays.queues]
             names = ", ".join(dict.fromkeys(repr(one.partition("[")[0]) for one in queues))
             past = f" Past inputs are states, and turn with their control: {names}." * bool(names)
             raise ValueError(

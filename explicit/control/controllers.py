@@ -155,7 +155,7 @@ class HybridMPC(RobustMPC):
                     **dict.fromkeys(model.declared(model.states.slices), 0.0),
                     **check_names(model, now),
                 }
-                conditions = self._conditions(given, time)
+                conditions = self.conditions_of(given, time)
             self.lookup.expect(conditions, self._wanted("network", weights).values())
 
     def _choose_by_ipopt(

@@ -32,6 +32,6 @@ def around(model: Model, typical: Array, reach: Array, rng: np.random.Generator)
     states, parameters = np.split(typical, [model.states.size])
     lower, upper = (side.full().ravel() for side in model.state_bounds(parameters))
     spread = np.minimum(reach[: len(states)], np.abs(upper - lower) / 2) / 2
-    spread[len(states) - model.delays.size :] = 0
+    spread[model.delays.queues] = 0
     centre = np.clip(states, lower + spread, upper - spread)
     return np.concatenate([centre + spread * rng.uniform(-1, 1, len(states)), parameters])

@@ -109,7 +109,7 @@ def _run(blueprint: Blueprint, rows: Array, preferences: Array) -> list[Vector]:
         givens = givens.copy()
         state, parameters = np.split(givens, [model.states.size])
         if index:  # delayed inputs are then left to the memory
-            state[len(state) - model.delays.size :] = np.nan
+            state[model.delays.queues] = np.nan
         now = {n: v for n, v in model.givens.split(givens).items() if not np.isnan(v).any()}
         step = twin.step(now, preference, time=time)
         plan = whole_plan(model, step)

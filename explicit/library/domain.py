@@ -35,10 +35,8 @@ class Domain:
         if not isinstance(grid, Grid):
             raise TypeError(f"grid must be a Grid, such as Grid(x=[-1, 0, 1]), got {grid!r}.")
         givens = model.givens
-        for name in model.delays.keys() & {
-            *grid.axes,
-            *(fixed if isinstance(fixed, Mapping) else ()),
-        }:
+        named = {*grid.axes, *(fixed if isinstance(fixed, Mapping) else ())}
+        for name in model.delays.keys() & named:
             queue = ", ".join(map(repr, givens.labels[model.delays[name].queue]))
             raise ValueError(f"In a library, the past inputs of {name!r} are called {queue}.")
         for name in grid.axes:

@@ -92,9 +92,8 @@ class Estimator:
             inputs = ", ".join(self._model.controls.slices)
             raise ValueError(f"predict() needs every input: {inputs}.")
         self.filtering.predict(point)
-        self._on_their_way = self._model.delays.sent(point)[
-            len(point.parameter) - self._model.delays.size :
-        ]
+        delays = self._model.delays
+        self._on_their_way = delays.sent(point)[delays.queues]
 
     @passing_signals()
     def update(
@@ -115,15 +114,14 @@ class Estimator:
         # The estimate takes the place of these.
         placeholders = dict.fromkeys(self._unknowns.group.slices, 0.0)
         now = read_conditions(model, {**check_names(model, given), **placeholders}, time)
+        now.parameters[0, model.delays.queues] = self._on_their_way
         rate = np.zeros(model.controls.size)
         return Point(
             now.state,
             model.algebraics.defaults,
             now.previous,
             rate,
-            np.append(
-                now.parameters[0, : model.parameters.size - model.delays.size], self._on_their_way
-            ),
+            now.parameters[0],
             time,
             model.duration,
         )
@@ -202,9 +200,7 @@ def _past_inputs(model: Model, initial: Now) -> Array:
     named = check_names(model, initial, "initial", [model.givens, _delayed(model)])
     now = dict.fromkeys(model.declared(model.givens.slices), 0.0)
     past = {name: named[name] for name in model.delays if name in named}
-    return read_conditions(model, now | past).parameters[
-        0, model.parameters.size - model.delays.size :
-    ]
+    return read_conditions(model, now | past).parameters[0, model.delays.queues]
 
 
 def _prior_covariance(unknowns: Unknowns, parameters: Priors) -> Array:

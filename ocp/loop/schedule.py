@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..checks import Array
 from ..model import Model, Point, read_conditions
@@ -38,9 +36,9 @@ class Schedule:
 
     def at_point(self, point: Point) -> Point:
         """A plant's `point` with the values at its time. Its delayed inputs stay on their way."""
-        own = self.vector(point.time)
-        kept = len(own) - self._model.delays.size
-        return point._replace(parameter=np.append(own[:kept], point.parameter[kept:]))
+        own, queues = self.vector(point.time), self._model.delays.queues
+        own[queues] = point.parameter[queues]
+        return point._replace(parameter=own)
 
     def ahead(self, time: float) -> dict[str, Any]:
         """What a controller gets at `time`: a preview, unless its horizon is free."""

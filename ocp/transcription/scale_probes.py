@@ -98,9 +98,9 @@ def _nodes_before_a_runaway(found: Trajectory, change: Array, growth: float) -> 
     half of the way counts.
     """
     finite, nodes = np.isfinite(change).all(axis=(0, 2)), change.shape[1]
-    half = (int(finite.argmin()) + 1) // 2 if not finite.all() else (nodes + 1) // 2
     if not finite.all():
-        return half
+        return (int(finite.argmin()) + 1) // 2
+    half = (nodes + 1) // 2
     early = change[:, :half].max(axis=(0, 1))
     leaps = ((early > 0) & (change.max(axis=(0, 1)) > _RUNAWAY * early)).any()
     return half if leaps and Accuracy(found).growth > growth + np.log(_RUNAWAY) else nodes
@@ -202,8 +202,10 @@ class _Ladder:
         length = self._climb(
             length, _RUNG, lambda at: bool(self._rest.outcomes.any()) and not self._doubles(at)
         )
+        if self._doubles(length):
+            return length
         # The scale 1, which stands in for an unknown one, would dwarf a narrow range.
-        return length if self._doubles(length) else self.longest if self.longest < 1 else np.nan
+        return self.longest if self.longest < 1 else np.nan
 
     def _climb(self, length: float, factor: float, goes_on: Callable[[float], bool]) -> float:
         while time.perf_counter() < self._deadline and goes_on(length):

@@ -228,7 +228,7 @@ class Controller(ABC):
         model = self.setup.model
         deadline = began + self.setup.time_limit
         choice, situation, verdict = self._tuner.settle(
-            self._situation(self._conditions(now, time)),
+            self._situation(self.conditions_of(now, time)),
             lambda situation, earlier: self._choose(situation, weights, deadline, earlier),
             deadline,
         )
@@ -260,7 +260,7 @@ class Controller(ABC):
             _prediction=Prediction(lambda: kept),
         )
 
-    def _conditions(self, now: Now, time: float) -> Conditions:
+    def conditions_of(self, now: Now, time: float) -> Conditions:
         """`now`, with the past inputs that it leaves to the controller's memory."""
         given = read_given(self.setup.model, now, time)
         return with_assumed_past(

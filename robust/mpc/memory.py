@@ -40,12 +40,10 @@ class Memory:
     def steps_until(self, time: float) -> float:
         model = self.model
         place = (time - self.conditions.time) / (self.duration / model.steps)
+        if model.is_even:
+            return place
         step = int(np.clip(np.searchsorted(model.places, place) - 1, 0, model.steps - 1))
-        return (
-            place
-            if model.is_even
-            else float(step + (place - model.places[step]) / model.stretches[step])
-        )
+        return float(step + (place - model.places[step]) / model.stretches[step])
 
     def completed(self, now: Conditions) -> Conditions:
         """`now` with the input that is in force, for how long, and those on their way.

@@ -53,10 +53,8 @@ class NativeStepper:
         require_expressible(setup.model, "The native solver")
         self._setup, self._guess, self._offer = setup, solving.guess, offer
         self._solving, self._options = solving, Options.read(solving.options)
-        self._names, self.levels = (
-            setup.model.objective_names,
-            "rounded" * bool(setup.model.levels),
-        )
+        self._names = setup.model.objective_names
+        self.levels = "rounded" if setup.model.levels else ""
         self._bindings: dict[Design, Binding] = {}
         self._binding: Binding | None = None
         self._request: Request | None = None
@@ -90,7 +88,8 @@ class NativeStepper:
         self._request.write_conditions(now)
         self._binding.call("native_follow")
         previous, elapsed = self._binding["in_force"].copy(), float(self._binding["elapsed"])
-        state = np.append(now.state[: len(now.state) - len(past := self._binding["past"])], past)
+        state = now.state.copy()
+        state[self._setup.model.delays.queues] = self._binding["past"]
         return replace(now, state=state, previous=previous, elapsed=elapsed)
 
     def prepare(self, now: Now, preference: Array, time: float, offsets: Array) -> None:
@@ -121,10 +120,8 @@ class NativeStepper:
             is_done = status not in (Status.UNEXPECTED, Status.BAD_INPUT)
             self._unjudged = Status(status) if is_done else None
             return None
-        plan, clamped = (
-            binding["plan"][:, : self._setup.model.input_size].copy(),
-            bool(binding["clamped"]),
-        )
+        plan = binding["plan"][:, : self._setup.model.input_size].copy()
+        clamped = bool(binding["clamped"])
         choices = routine.choices | {"error": max(binding["errors"].tolist())}
         choices["scales"] = choices["scales"].copy()
         remarks = routine.remarks + (self._offer.remarks() if self._offer and clamped else "")

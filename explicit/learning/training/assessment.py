@@ -1,5 +1,6 @@
 """Closed loops of a policy and its teacher, on situations that training never saw."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,9 @@ class _Fenced:
         self.reset = controller.reset
 
     def step(self, now: Now, preference: Any, *, time: Any) -> Any:
-        conditions = read_conditions(model_of(self.problem), now, time)
+        conditions = read_conditions(model := model_of(self.problem), now, time)
+        if model.delays:
+            conditions = replace(conditions, state=self._controller.conditions_of(now, time).state)
         if time and self._fence.excludes(
             self._coding.features(arguments_of(conditions, preference))
         ):

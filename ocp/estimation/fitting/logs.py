@@ -73,9 +73,7 @@ def read_log(what: str, data: Any, known: Now, unknowns: Unknowns, outputs: Outp
         _every_step(what, times, model) if model.discrete else with_arrivals(model, times, controls)
     )
     controls, parameters, sparse = controls[held], parameters[held], measured
-    parameters[:, model.parameters.size - model.delays.size :] = arriving(
-        model, times, controls, before
-    )
+    parameters[:, model.delays.queues] = arriving(model, times, controls, before)
     measured = np.full((len(times), sparse.shape[1]), np.nan)
     measured[logged] = sparse
     return Log(_rows(model, times, controls, parameters), measured, initial)

@@ -48,13 +48,15 @@ class Delays(dict[str, Delay]):
     ----------
     field
         The field of a `Point` that ends with the queues: the states, or a plant's parameters.
-    size
-        How many numbers those hold.
+    queues, size
+        Where those are in it, and how many numbers they hold.
     """
 
     def __init__(self, delays: dict[str, Delay], field: str = "state") -> None:
         super().__init__(delays)
         self.field, self.size = field, sum(one.steps * one.size for one in self.values())
+        first = min((one.queue.start for one in self.values()), default=0)
+        self.queues = slice(first, first + self.size)
         # Arrivals that only rounding tells apart are one.
         shares = sorted({round(one.share, 9) for one in self.values()} | {0.0, 1.0})
         self.pieces = [Piece(begin, end - begin) for begin, end in pairwise(shares)]

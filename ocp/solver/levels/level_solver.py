@@ -54,8 +54,10 @@ class LevelSolver:
         is_small = np.count_nonzero(rules.stepped[rules.moving]) <= MOST_SEARCHED
         if relaxed.solved and is_small and (self.exact or not best):
             searched = self.search(task, Start.at(found), best)
-            is_complete = searched.converged or searched.status == EXHAUSTED
             attempts.append(self._pinned(task, searched, searched.trajectory.decision))
+            is_complete = (
+                attempts[-1].solved if searched.converged else searched.status == EXHAUSTED
+            )
             best, how = task.best_of(attempts), "exact" if is_complete else "best found"
         return _marked(best or self._least_violation(task, attempts), how)
 
