@@ -80,7 +80,7 @@ def test_a_study_prints_its_findings(command):
 
 @pytest.mark.slow
 def test_compare_gives_each_method_the_laps_that_drive_would(command):
-    code, output, _ = command("compare", "--quick", "--workers", 1, "--json")
+    code, output, _ = command("compare", "--quick", "--workers", 1, "--blend", "best", "--json")
     found, laps = json.loads(output), pd.read_csv("out/compare/laps.csv")
     assert code == 0
     assert_written(found["files"])

@@ -84,7 +84,7 @@ static void pull_states(const double *restrict slopes, const double *restrict ne
 }
 
 /* Multiplies a block from the left by the transpose of a node's dynamics. */
-static void pull_rows(const Stage *stage, int node, Block next, Block out) {
+static void pull_rows(const Stage *stage, int node, double (*next)[WIDTH], double (*out)[WIDTH]) {
     pull_states(stage->slopes, (double *)next, (double *)out);
     for (int i = STATES; i < VARIABLES; ++i)
         if (BEFORE || i >= AT_DURATION || node == STEPS - 1)
