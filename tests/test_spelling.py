@@ -160,7 +160,7 @@ def test_a_controller_of_one_objective_gives_the_riccati_plan(plant, spelling):
     [
         ("stable", 4, None),
         pytest.param("stable", 2, "multiple_shooting", marks=pytest.mark.slow),
-        ("unstable", 2, None),
+        pytest.param("unstable", 2, None, marks=pytest.mark.slow),
         pytest.param("both", 2, None, marks=pytest.mark.slow),
         *(
             pytest.param(*case, marks=pytest.mark.slow)

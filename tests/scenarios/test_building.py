@@ -36,6 +36,15 @@ def test_comfort_is_traded_for_cost_and_the_heat_arrives_late():
 def test_the_forecast_is_read_by_its_dates():
     forecast = building.forecast()
     forecast.loc[forecast.index < pd.Timestamp("2026-01-15 02:00"), "price"] = 50.0
-    plan = building.controller().step({**building.START, **forecast[::-1]}).plan[:, 0]
+    plan = (
+        building.controller(solver="native").step({**building.START, **forecast[::-1]}).plan[:, 0]
+    )
     assert not plan[:4].any()
     assert plan[4] == 1
+
+
+@pytest.mark.slow
+def test_both_solvers_run_the_pump_alike():
+    now = {**building.START, **building.forecast()}
+    first, second = (simulate(building.controller(solver=s), now, 6.0) for s in ("ipopt", "native"))
+    assert first["on"].tolist() == second["on"].tolist()

@@ -87,10 +87,6 @@ def fuzz(seed, steps, folder, *flags, controller=random_controller):
     assert min(statuses[OK], statuses[BAD_INPUT]) > steps / 50
 
 
-def test_a_random_export_runs_clean(tmp_path):
-    fuzz(6, 500, tmp_path)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_twelve_random_exports_pass_their_self_tests_and_run_a_million_steps(seed, tmp_path):

@@ -88,7 +88,7 @@ def test_the_other_inputs_are_solved_for_each_choice_of_levels():
 
 
 def test_a_band_that_no_levels_keep_is_infeasible_though_its_relaxation_is_not():
-    problem = room()
+    problem = room(5)
     problem.constraint("narrow", problem["x"] <= 0.58)
     assert not all_plans(problem).feasible.any()
     with pytest.raises(SolveError, match="meets the constraints"):

@@ -21,7 +21,7 @@ SLOW = pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "method", "integrator"),
     [
-        ("ipopt", None, WRITTEN_OUT),
+        ("ipopt", "multiple_shooting", WRITTEN_OUT),
         ("native", "single_shooting", WRITTEN_OUT),
         pytest.param("native", "multiple_shooting", LOOPED, marks=SLOW),
         pytest.param("native", "multiple_shooting", WRITTEN_OUT, marks=SLOW),
@@ -128,7 +128,7 @@ def test_an_estimator_knows_when_its_inputs_arrive(kind):
             estimator.update({"y": x[0]})
         assert estimator.names == ("x",)
         assert estimator.state["x"] == pytest.approx(states[-1], abs=1e-5)
-    run = simulate(RobustMPC(problem), {"u": 0.5}, estimator=estimator)
+    run = simulate(RobustMPC(problem, method="collocation"), {"u": 0.5}, estimator=estimator)
     assert run.measured["x"][-1] == pytest.approx(run["x"][-1], abs=1e-5)
     assert list(run.parameters) == ["gain"]
 

@@ -43,6 +43,7 @@ def assert_written(files):
         assert len(pd.read_csv(file)) if file.suffix == ".csv" else b"PNG" in file.read_bytes()[:4]
 
 
+@pytest.mark.slow
 def test_all_studies_find_the_known_answers(command):
     code, output, _ = command("study", "all", "--quick", "--json")
     found = json.loads(output)
