@@ -267,7 +267,7 @@ def _header(
         "symmetry": domain.reduction.stored,
         "search": {
             "search": type(search).__name__,
-            "evaluations": int(search.budget(len(model.moving_rows) * model.controls.size)),
+            "evaluations": int(search.budget(model.moving_size)),
             "polish": bool(search.polish),
             "seed": int(search.seed),
         },

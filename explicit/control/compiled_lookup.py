@@ -32,7 +32,7 @@ def lookup_source(lookup: Lookup) -> str:
             emit.defines(
                 AXES=len(grid.shape),
                 HAS_PERIODS=bool(grid.periodic),
-                STORED=len(domain.model.moving_rows) * domain.model.controls.size,
+                STORED=domain.model.moving_size,
                 MOST_ENTRIES=library.size,
                 VALUE_BYTES=np.dtype(lookup.tables).itemsize,
                 MULTILINEAR=lookup.blend != "inverse_distance",

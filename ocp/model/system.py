@@ -33,8 +33,9 @@ class System:
         The same of the time over which each step's rate is taken.
     held
         (row, control): whether a plan must repeat the row before.
-    moving_rows, move_of_row
-        The rows in which any control may change, and for each row the last of those, by its number.
+    move_of_row, moving_size
+        Of the rows in which any control may change: for each row the last, by its number among
+        them; and how many numbers they hold.
     levels
         By the column of each control that has some.
     chosen
@@ -120,6 +121,11 @@ class System:
             return np.linspace(0, duration, self.steps + 1)
         return self.times * (duration / self.times[-1])
 
+    def blocks_of(self, control: int) -> list[slice]:
+        """The runs of a plan's rows over which a column keeps its value."""
+        moves = np.flatnonzero(~self.held[:, control]).tolist()
+        return list(map(slice, moves, [*moves[1:], self.plan_rows]))
+
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """`outputs` as a function of a `Point`."""
         return ca.Function(name, list(self.point), list(outputs))
@@ -156,8 +162,8 @@ class System:
                 self.guesses[where] = control.guess
             if control.levels is not None:
                 self.levels |= dict.fromkeys(range(where.start, where.stop), control.levels)
-        self.moving_rows = np.flatnonzero(~self.held.all(axis=1))
         self.move_of_row = np.cumsum(~self.held.all(axis=1)) - 1
+        self.moving_size = int(self.move_of_row[-1] + 1) * self.controls.size
         self.chosen = statement.names("variable")
         self.input_size = self.controls.size - Group(statement.variables["variable"]).size
         self.starts = {

@@ -160,7 +160,7 @@ class Nlp:
     def _attempt(self, situation: Situation, data: Array, result: Result) -> Attempt:
         actuators, variables = situation.actuators, result.variables.copy()
         rules = actuators.rules
-        decision = variables[np.searchsorted(rules.moving, rules.sources)] * actuators.scale
+        decision = variables[rules.among_moving] * actuators.scale
         decision = actuators.admit(decision, relaxed=True)
         if situation.pinned is not None:  # scaling may have cost them a digit
             decision = np.where(rules.stepped, situation.pinned, decision)

@@ -1,8 +1,8 @@
 """Splitting a problem's steps where that is needed, until its solution is as accurate as asked."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +20,8 @@ _MOST_ROUNDS = 16
 _MOST_PARTS = 4
 
 
-class Solved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Solved:
     """The optimum on one grid, its weighted cost, and the size that judges a change of that."""
 
     found: Trajectory
@@ -29,13 +30,9 @@ class Solved(NamedTuple):
     cost: float
     size: float
 
-    @property
+    @cached_property
     def solution(self) -> Solution:
         return Solution(self.found, self.situation, self.accuracy)
-
-    @property
-    def violations(self) -> Array:
-        return violation_between_nodes(self.found, self.accuracy.reference)
 
 
 def refined(
@@ -55,7 +52,7 @@ def refined(
         fine = solve(halves, coarse.solution)
         change = abs(fine.cost - coarse.cost) / fine.size
         for solved, allowed in ((coarse, accuracy / 2), (fine, accuracy)):
-            misses = solved.accuracy.error, solved.violations.max()
+            misses = solved.solution.error, solved.solution.violation_between_nodes
             if change <= allowed and max(misses) <= accuracy:
                 return solved.solution
         parts = _parts(coarse, fine, change, accuracy)
@@ -110,7 +107,7 @@ def _parts(coarse: Solved, fine: Solved, change: float, accuracy: float) -> np.n
         _fewest_parts(gains, 2 * change / accuracy, order),
         _fewest_parts(coarse.accuracy.shares_of_steps, 2 * state_error / accuracy, 4),
         _fewest_parts(model.stretches**5, 2 * cost_error / accuracy, 4),
-        np.sqrt(2 * coarse.violations / accuracy),
+        np.sqrt(2 * violation_between_nodes(coarse.found, coarse.accuracy.reference) / accuracy),
     ]
     return np.ceil(np.clip(np.max(needed, axis=0) - 0.1, 1, _MOST_PARTS)).astype(int)
 

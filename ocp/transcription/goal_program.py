@@ -86,7 +86,7 @@ class Transcription:
         """The decision, and with recourse each scenario's plan. A held input is one variable."""
         model, shared = self._horizon.model, self._horizon.shared
         rules = PlanRules.of(model)
-        places = np.searchsorted(rules.moving, rules.sources).tolist()
+        places = rules.among_moving.tolist()
 
         def variables(guess: Symbolic, moving: np.ndarray) -> Symbolic:
             return self.program.variable(

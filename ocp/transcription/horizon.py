@@ -334,7 +334,6 @@ class Horizon:
 def _share_within_blocks(model: Model, lower: Symbolic, upper: Symbolic) -> None:
     """An input that is held gets the bounds that suit all its rows."""
     for control in np.flatnonzero(model.held.any(axis=0)).tolist():
-        moves = np.flatnonzero(~model.held[:, control]).tolist()
-        for block in map(slice, moves, [*moves[1:], model.plan_rows]):
+        for block in model.blocks_of(control):
             lower[control, block] = ca.mmax(lower[control, block])
             upper[control, block] = ca.mmin(upper[control, block])

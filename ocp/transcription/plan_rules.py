@@ -74,6 +74,11 @@ class PlanRules:
         return np.unique(self.sources)
 
     @cached_property
+    def among_moving(self) -> np.ndarray:
+        """For each number of a decision, where its source is among those."""
+        return np.searchsorted(self.moving, self.sources)
+
+    @cached_property
     def rest(self) -> Array:
         """The decision that does least, if there were no bounds."""
         plan = np.tile(np.nan_to_num(self.guesses), len(self.held))

@@ -1,6 +1,6 @@
 """Uneven steps, held inputs, levels and delays, as the tables that the files in c/ read."""
 
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
 import casadi as ca
 import numpy as np
@@ -17,9 +17,10 @@ def holds_of(model: Model) -> dict[Limit, int]:
     """
     holds, zero = {}, ca.SX(0.0)
     for control, label in enumerate(model.controls.labels):
-        moves = np.flatnonzero(~model.held[:, control]).tolist()
-        for first, stop in pairwise([*moves, model.plan_rows]):
-            if nodes := range(first + 1 - model.linear_inputs, stop - model.linear_inputs):
+        for rows in model.blocks_of(control):
+            if nodes := range(
+                rows.start + 1 - model.linear_inputs, rows.stop - model.linear_inputs
+            ):
                 rate = model.rates.symbols[control]
                 holds[Limit(f"moves of {label!r}", rate, zero, zero, nodes, rigid=True)] = control
     return holds

@@ -167,7 +167,7 @@ class _Node:
     def flow(self) -> str:
         """C for the stage costs, and for the derivatives and running costs within an interval.
 
-        `place` is a state, a shift of the control, and the `share_of` c/plan/nodes.c.
+        `place` is a state, a shift of the control, and the `SHARE_OF` c/plan/nodes.c.
         """
         model = self.model
         state, shift = ca.SX.sym("x", model.states.size), ca.SX.sym("shift", model.controls.size)
@@ -280,7 +280,7 @@ class _Node:
         return Kernel(outputs, variables, self.fields, place, outputs.numel())
 
     def _point_within(self, state: ca.SX, share: ca.SX) -> tuple[Point, ca.SX | float]:
-        """The model's point at a `share_of` the interval, and how much faster time passes there.
+        """The model's point at a `SHARE_OF` the interval, and how much faster time passes there.
 
         The loops take the pieces of an interval as equally long, with gaps of 1 between them.
         """
@@ -335,9 +335,8 @@ class _Node:
         if end:
             state, costs = ca.SX.zeros(model.states.size), model.terminal(*point)
         elif self.integrator:
-            state, costs = ca.SX.zeros(model.states.size), model.stage(*point)
-            for delay in model.delays.values():
-                state[delay.queue] = model.delays.queue_of(delay, point) - point.state[delay.queue]
+            state = model.delays.moved_on(point.state, point) - point.state
+            costs = model.stage(*point)
         else:
             state, _, costs = model.step(*point, self.after)
         # A limit on the first rate is about the time that has really passed.

@@ -29,12 +29,12 @@ static void round_to_levels(const Horizon *h, double *decision, int carries) {
     double lacking[CONTROLS] = {0};
     for (int j = 0; j < PLAN; ++j) {
         if (!has_levels(j)) continue;
-        double span = 0;
-        for (int k = j; k < STEPS * CONTROLS && (k == j || is_held(k)); k += CONTROLS)
-            span += stretch_of(k / CONTROLS);
         if (j >= CONTROLS && is_held(j)) {
             decision[j] = decision[j - CONTROLS];
         } else {
+            double span = 0;
+            for (int k = j; k < STEPS * CONTROLS && (k == j || is_held(k)); k += CONTROLS)
+                span += stretch_of(k / CONTROLS);
             const double wanted = decision[j] + lacking[j % CONTROLS] / span;
             decision[j] = nearest_level(h, decision, j, wanted);
             lacking[j % CONTROLS] = carries * (wanted - decision[j]) * span;
